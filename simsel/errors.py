@@ -1,0 +1,95 @@
+"""The exceptions that simsel raises on purpose, and the checks that several layers share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simsel.results import Samples
+
+
+class SimselError(Exception):
+    """Base of every deliberate error. `samples` holds what had finished, if anything had."""
+
+    samples: Samples | None = None
+
+
+class UsageError(SimselError, ValueError):
+    """A setting, a name or a file that cannot be used as given."""
+
+
+class ModelError(SimselError):
+    """A replication raised, returned no usable number, overran or could not be repeated."""
+
+    system: str | None = None
+    replication: int | None = None
+
+
+class StoreError(SimselError):
+    """The store cannot be opened, read or written."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the standings. Not a SimselError, which `except Exception` would swallow."""
+
+    samples: Samples | None = None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
+    """The error for a misspelt name, with its near matches."""
+    choices = list(known)
+    folded = {choice.lower(): choice for choice in choices}
+    near = [folded[match] for match in difflib.get_close_matches(str(name).lower(), folded)]
+    if near:
+        hint = f"Did you mean {' or '.join(map(repr, near))}?"
+    elif choices:
+        hint = f"Choose from {listing(choices, most=40)}."
+    else:
+        hint = "There are none to choose from."
+    return UsageError(f"Unknown {kind} {name!r}. {hint}")
+
+
+def listing(names: Iterable[str], most: int = 5) -> str:
+    """Quoted names for a sentence, cut short when there are many."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def check_number(name: str, value: object, *, above: float, below: float = math.inf) -> None:
+    """Refuse anything but a real number strictly between the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
+        wanted = f"above {above:g}" if below == math.inf else f"between {above:g} and {below:g}"
+        raise UsageError(f"{name} is {value!r}, but must be a number {wanted}.")
+
+
+def check_count(name: str, value: object, *, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise UsageError(f"{name} is {value!r}, but must be a whole number, at least {least}.")
+
+
+def check_confidence(confidence: object, k: int | None = None) -> None:
+    """With k systems a blind guess is right once in k, so less than that asks for nothing."""
+    if isinstance(confidence, bool) or not isinstance(confidence, Real):
+        raise UsageError(f"confidence is {confidence!r}, but must be a number such as 0.95.")
+    if not 0 < float(confidence) < 1:
+        raise UsageError(
+            f"confidence is {confidence!r}, but must lie between 0 and 1: write 95% as 0.95."
+        )
+    if k is not None and float(confidence) <= 1 / k:
+        raise UsageError(
+            f"confidence is {confidence!r}, but a blind guess among {k} systems already reaches "
+            f"{1 / k:.3g}. Ask for more, such as 0.95."
+        )
+
+
+def check_goal(goal: object) -> None:
+    if goal not in ("min", "max"):
+        given = "No goal was given" if goal is None else f"goal is {goal!r}"
+        raise UsageError(
+            f"{given}. Say whether smaller or larger is better: set goal to 'min' or 'max'."
+        )

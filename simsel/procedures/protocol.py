@@ -1,0 +1,183 @@
+"""What a procedure is: settings, and one generator that asks for observations and decides.
+
+Systems are the numbers 0..k-1 and larger is better. A procedure never asks twice for the same
+index of the same system.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from simsel.errors import UsageError, check_confidence, check_count, check_number
+from simsel.results import Boundary, Floats, Goal, Interval, Ints
+
+if TYPE_CHECKING:
+    from simsel.procedures.contest import Contest
+
+
+class Request(NamedTuple):
+    """Observations start..stop-1 of each system. The reply is one flat array, system by system."""
+
+    systems: Ints
+    start: int | Ints
+    stop: int | Ints
+    more: bool = False  # these systems will probably go on from `stop`: worth running ahead
+    remaining: int | None = None  # at most this many observations follow, where that is known
+
+    def spans(self) -> list[tuple[int, int, int]]:
+        """(system, start, stop) for each system."""
+        systems = self.systems.tolist()
+        starts, stops = (
+            bound.tolist() if isinstance(bound, np.ndarray) else [int(bound)] * len(systems)
+            for bound in (self.start, self.stop)
+        )
+        return list(zip(systems, starts, stops, strict=True))
+
+    @property
+    def size(self) -> int:
+        lengths = self.stop - self.start
+        if isinstance(lengths, np.ndarray):
+            return int(lengths.sum())
+        return int(lengths) * len(self.systems)
+
+    def cut_to(self, size: int) -> Request:
+        """A last request of at most `size` observations, in the same proportions."""
+        stop = self.start + (self.stop - self.start) * size // self.size
+        return Request(self.systems, self.start, stop, remaining=0)
+
+
+_T = TypeVar("_T")
+Steps: TypeAlias = Generator[Request, Floats, _T]
+
+
+def observe(
+    systems: Ints, start: int, stop: int, *, more: bool = False, remaining: int | None = None
+) -> Steps[Floats]:
+    """The same indices of every system: a row per system."""
+    flat = yield Request(systems, start, stop, more, remaining)
+    return flat.reshape(len(systems), stop - start)
+
+
+def observe_each(
+    systems: Ints, start: int | Ints, stop: Ints, *, remaining: int | None = None
+) -> Steps[list[Floats]]:
+    """Each system's own range, which may be empty: an array per system."""
+    flat = yield Request(systems, start, stop, False, remaining)
+    return np.split(flat, np.cumsum(stop - start)[:-1])
+
+
+@dataclass(frozen=True)
+class Entrants:
+    """Who competes, and on what terms."""
+
+    names: Sequence[str]
+    goal: Goal = "max"
+    crn: bool = False
+    seed: int = 0
+
+    @property
+    def k(self) -> int:
+        return len(self.names)
+
+    @property
+    def everyone(self) -> Ints:
+        return np.arange(self.k)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    def leader(self, scores: Floats | Ints) -> int:
+        """The position of the largest score, with ties broken at random from the seed."""
+        tied = np.flatnonzero(scores == scores.max())
+        return int(tied[0] if len(tied) == 1 else self.rng.choice(tied))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a procedure concludes. Intervals are oriented like its data: larger is better."""
+
+    selected: Sequence[int]  # best first
+    guarantee: str  # one plain sentence: what is guaranteed and assumed, or that nothing is
+    guaranteed: bool = True
+    eliminated: Sequence[int] = ()  # those dropped before the end, in order
+    intervals: Mapping[int, Interval] = field(default_factory=dict)
+    boundaries: Mapping[int, Boundary] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Procedure(ABC):
+    """A ranking-and-selection procedure. Subclasses declare their terms and write `steps`."""
+
+    confidence: float = 0.95
+
+    # What is compared. Only means survive averaging (macroreplications, antithetic pairs,
+    # controls), which changes the question for the other three.
+    compares: ClassVar[Literal["means", "variances", "successes", "wins"]] = "means"
+    allows_crn: ClassVar[bool] = False
+    sequential: ClassVar[bool] = False  # when sampling stops depends on the running means
+
+    def __post_init__(self) -> None:
+        check_confidence(self.confidence)
+        # A setting means the same in every procedure that has it.
+        settings = vars(self)
+        for name, above in (("delta", 0), ("sigma", 0), ("theta", 1)):
+            if name in settings and (name != "sigma" or settings[name] is not None):
+                check_number(name, settings[name], above=above)
+        if "n0" in settings:
+            check_count("n0", settings["n0"], least=2)
+
+    @abstractmethod
+    def steps(self, entrants: Entrants) -> Steps[Verdict]:
+        """Yield requests, receive oriented observations, return the verdict."""
+
+    def check(self, entrants: Entrants) -> None:
+        """Refuse, before anything runs, a contest that this procedure cannot judge."""
+        check_confidence(self.confidence, entrants.k)
+        if entrants.crn and not self.allows_crn:
+            raise UsageError(
+                f"{type(self).__name__} needs independent systems, but crn is True. "
+                f"Leave crn out, or use {self.crn_alternative()}."
+            )
+
+    def crn_alternative(self) -> str:
+        """The nearest procedure that allows common random numbers, for messages."""
+        return "KimNelson or ClarkYang, which allow common random numbers"
+
+    def orient(self, values: Floats, goal: Goal) -> Floats:
+        """The user's observations as `steps` takes them; refuses the wrong kind of output."""
+        return values if goal == "max" else -values
+
+    def standings(self, observations: Sequence[Floats]) -> Floats:
+        """A score for each system's oriented observations, to name a leader when stopped early."""
+        return np.array([x.mean() for x in observations])
+
+    def start(
+        self,
+        systems: Iterable[str],
+        *,
+        goal: Goal | None = None,
+        seed: int | None = None,
+        crn: bool = False,
+        max_replications: int | None = None,
+    ) -> Contest:
+        """Begin a contest that is fed by `ask` and `tell`.
+
+        `seed` breaks ties; `crn` says that equal indices share a scenario.
+        """
+        from simsel.procedures.contest import Contest
+
+        return Contest(
+            self, systems, goal=goal, seed=seed, crn=crn, max_replications=max_replications
+        )
+
+
+def percent(probability: float) -> str:
+    return f"{100 * probability:.10g}%"
