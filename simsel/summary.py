@@ -1,0 +1,23 @@
+"""What a result says, apart from how it is shown. Every string here is plain text, never markup."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | int | float | None]]  # numbers are formatted when shown
+    title: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    headline: str
+    paragraphs: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    notices: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)  # seed, procedure, command and the like
