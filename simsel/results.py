@@ -69,6 +69,10 @@ class Samples(Result):
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     variance_saved: Mapping[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    # Steady state only, where an observation is a batch mean of one long run.
+    warm_up: int | None = None  # recorded values deleted from the start of each run
+    batch: int | None = None  # recorded values in a batch
+    series: Mapping[str, Floats] = field(default_factory=dict)  # by system: the pilot's values
 
     def values(self, system: str, metric: str | None = None) -> Floats:
         """One system's observations of an output, by default the one that decides."""
@@ -212,6 +216,19 @@ class Selection(Result):
         for end in ("low", "high") if self.intervals else ():
             frame[end] = [getattr(self.intervals.get(name), end, math.nan) for name in names]
         return frame
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run has come, for a live display."""
+
+    activity: str
+    replications: int
+    remaining: int | None  # at most this many more are needed, where that is known
+    racing: int
+    systems: int
+    workers: int
+    seconds: float
 
 
 def _plain(value: object) -> Any:
