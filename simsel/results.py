@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from simsel.summary import Summary
+
 Goal: TypeAlias = Literal["min", "max"]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -27,6 +29,21 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 class Result:
     """What every result can do: print, show in Jupyter, draw, and become JSON or a page."""
+
+    def _summary(self) -> Summary:
+        """What the result says. A result defined outside this module brings its own."""
+        from simsel.report import summaries
+
+        return summaries.describe(self)
+
+    def __repr__(self) -> str:
+        from simsel.report import formats
+
+        headline = formats.printable(self._summary().headline)
+        return f"<{type(self).__name__}: {formats.shorten(headline, 200)}>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
     def __str__(self) -> str:
         from simsel.report import text
@@ -112,10 +129,6 @@ class Samples(Result):
         frame.insert(0, "system", systems, allow_duplicates=True)
         return frame
 
-    def __repr__(self) -> str:
-        total = sum(self.counts.values())
-        return f"<Samples: {total:,} observations of {len(self.names):,} systems>"
-
 
 @dataclass(frozen=True, kw_only=True)
 class Interval(Result):
@@ -133,7 +146,7 @@ class Interval(Result):
         return (self.high - self.low) / 2
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Difference(Interval):
     """An interval on the mean of `first` minus that of `second`, with what it says in words."""
 
@@ -147,8 +160,8 @@ class Difference(Interval):
     seed: int
     variance_saved: Mapping[str, float]
     notices: list[str]
-    command: str = field(default="", compare=False, repr=False)
-    samples: Samples = field(compare=False, repr=False)
+    command: str = field(default="", compare=False)
+    samples: Samples = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -165,7 +178,7 @@ class Boundary:
     slope: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Selection(Result):
     """The outcome of a selection, and exactly what is guaranteed about it."""
 
@@ -184,12 +197,13 @@ class Selection(Result):
     metric: str
     goal: Goal
     sequential: bool  # whether the means are biased by a stopping rule
+    compares: str = "means"  # or "variances", "successes", "wins": what "best" is about
     rare_event: float | None = None  # an event this improbable could have gone unseen
     variance_saved: Mapping[str, float] = field(default_factory=dict)  # share, by technique
     infeasible: Mapping[str, str] = field(default_factory=dict)  # the limit that each broke
-    boundaries: Mapping[str, Boundary] = field(default_factory=dict, repr=False)
-    command: str = field(default="", compare=False, repr=False)  # what reproduces it
-    samples: Samples = field(compare=False, repr=False)
+    boundaries: Mapping[str, Boundary] = field(default_factory=dict)
+    command: str = field(default="", compare=False)  # what reproduces it
+    samples: Samples = field(compare=False)
 
     @property
     def ranking(self) -> list[str]:

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
+
+Cell: TypeAlias = str | int | float | None
 
 
 @dataclass(frozen=True)
 class Table:
     header: Sequence[str]
-    rows: Sequence[Sequence[str | int | float | None]]  # numbers are formatted when shown
+    rows: Sequence[Sequence[Cell]]  # the leaders first; numbers are formatted when shown
     title: str = ""
     note: str = ""
+    omitted: int = 0  # rows that were left out
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Showing results: as text, as pictures, as a page, and while they are still being computed."""
