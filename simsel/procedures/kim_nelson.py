@@ -1,0 +1,91 @@
+"""Kim and Nelson's fully sequential procedure."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from simsel.errors import UsageError
+from simsel.procedures import claims
+from simsel.procedures.protocol import Entrants, Procedure, Request, Steps, Verdict, observe
+from simsel.procedures.race import Race, Record
+from simsel.results import Floats
+
+MOST_SYSTEMS = 5_000  # a number for each pair is then 200 MB
+_UPDATE_GROWTH = 1.05  # variances are renewed when the sample has grown by this factor
+
+
+@dataclass(frozen=True)
+class KimNelson(Procedure):
+    """Observe all contenders once a stage, and drop each as soon as it is clearly behind.
+
+    If the best system leads by at least `delta`, it is selected with probability `confidence`.
+    Nothing is claimed about a smaller lead. Observations are normal, with unknown and unequal
+    variances that `n0` of each system estimate; common random numbers are allowed, and help.
+    Exact ties are broken at random and named. It takes up to 5,000 systems: see `Knockout`.
+
+    With `update_variance` (KN++), variances and degrees of freedom follow the data. That saves
+    observations, but the guarantee then holds only in the limit of small `delta`.
+
+    References
+    ----------
+    Kim and Nelson (2001), A fully sequential procedure for indifference-zone selection in
+    simulation, ACM TOMACS 11(3). Kim and Nelson (2006), On the asymptotic validity of fully
+    sequential selection procedures for steady-state simulation, Operations Research 54(3).
+    """
+
+    delta: float
+    _: KW_ONLY
+    n0: int = 20
+    update_variance: bool = False
+
+    allows_crn: ClassVar[bool] = True
+    sequential: ClassVar[bool] = True
+
+    def check(self, entrants: Entrants) -> None:
+        super().check(entrants)
+        if entrants.k > MOST_SYSTEMS:
+            raise UsageError(
+                f"There are {entrants.k:,} systems, but KimNelson keeps a number for every pair "
+                f"and takes at most {MOST_SYSTEMS:,}. Use Knockout(delta={self.delta:g}), which "
+                "gives the same guarantee for any number of systems."
+            )
+
+    def steps(self, entrants: Entrants) -> Steps[Verdict]:
+        record = Record(entrants)
+        error = (1 - self.confidence) / (entrants.k - 1)
+        table = yield from observe(entrants.everyone, 0, self.n0, more=True)
+        race = Race(record, entrants.everyone, table, delta=self.delta, error=error)
+        while not race.winners:
+            if self.update_variance:
+                table = yield from _extend(race, table)
+                if not race.winners:
+                    race = Race(record, race.runners, table, delta=self.delta, error=error)
+            else:
+                race.advance((yield _next_stage(race)))
+        return record.verdict(race.winners[0], self._guarantee())
+
+    def _guarantee(self) -> str:
+        assuming = claims.NORMAL
+        if self.update_variance:
+            assuming += " and many (with updated variances the guarantee is asymptotic)"
+        return claims.correct_selection(self.confidence, self.delta, assuming)
+
+
+def _next_stage(race: Race) -> Request:
+    return Request(race.runners, race.stage, race.stage + 1, True, race.remaining)
+
+
+def _extend(race: Race, table: Floats) -> Steps[Floats]:
+    """Race until the variances are due for renewal; return all that the survivors have shown."""
+    starters, due = race.runners, math.ceil(race.stage * _UPDATE_GROWTH)
+    longer = np.empty((len(starters), due))
+    longer[:, : race.stage] = table[np.searchsorted(race.entered, starters)]
+    while race.stage < due and not race.winners:
+        observations = yield _next_stage(race)
+        longer[np.searchsorted(starters, race.runners), race.stage] = observations
+        race.advance(observations)
+    return longer[np.searchsorted(starters, race.runners)]
