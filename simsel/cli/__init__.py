@@ -1,0 +1,68 @@
+"""The `simsel` command. Each subcommand is imported on use, so that `--help` answers at once."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+
+from cyclopts import App, CycloptsError, Parameter
+
+from simsel.errors import SimselError
+
+COMMANDS = {
+    "simulate:run": "Select the best system, with a stated probability of being right.",
+    "simulate:compare": "Estimate the difference between two systems.",
+    "simulate:plan": "Run a short pilot, to choose delta and see what a selection would cost.",
+    "audit:audit": "Measure how often a procedure is right, and what it costs.",
+    "example:example": "Copy an example model and its study into this folder.",
+}
+
+
+def main() -> int:
+    """Run the command in `sys.argv` and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a narrow code page loses no result
+    try:
+        _app()(sys.argv[1:])
+        sys.stdout.flush()
+    except (SimselError, CycloptsError) as error:
+        _complain(f"Error: {error}")
+        return 2
+    except KeyboardInterrupt as interrupt:  # an `Interrupted` brings the standings
+        _complain(str(interrupt) or "Interrupted.")
+        return 130
+    except BrokenPipeError:  # as after `| head`; Python would try the pipe again on exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _app() -> App:
+    app = App(
+        name="simsel",
+        help="Find the best configuration of a simulation model. "
+        "To try it: simsel example queue, then simsel run queueing.toml",
+        help_format="plaintext",
+        version=_version,
+        default_parameter=Parameter(negative_iterable=(), negative_none=(), json_list=False),
+        result_action="return_none",
+        print_error=False,
+        exit_on_error=False,
+        suppress_keyboard_interrupt=False,
+    )
+    for order, (function, summary) in enumerate(COMMANDS.items()):
+        app.command(f"simsel.cli.{function}", help=summary, sort_key=order)
+    return app
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return f"simsel {version('simsel')}"
+
+
+def _complain(message: str) -> None:
+    from simsel.report.formats import printable
+
+    print(*map(printable, message.expandtabs().split("\n")), sep="\n", file=sys.stderr)
