@@ -112,6 +112,14 @@ class Verdict:
     notices: Sequence[str] = ()
 
 
+class Aim(NamedTuple):
+    """What makes a selection correct, for an audit to judge."""
+
+    best: int = 1  # it holds this many of the best systems
+    ordered: bool = False  # and lists them first, in their true order
+    control: str | None = None  # or instead: it holds only systems that beat this one
+
+
 @dataclass(frozen=True, kw_only=True)
 class Procedure(ABC):
     """A ranking-and-selection procedure. Subclasses declare their terms and write `steps`."""
@@ -146,6 +154,9 @@ class Procedure(ABC):
                 f"{type(self).__name__} needs independent systems, but crn is True. "
                 f"Leave crn out, or use {self.crn_alternative()}."
             )
+
+    def aim(self) -> Aim:
+        return Aim()
 
     def crn_alternative(self) -> str:
         """The nearest procedure that allows common random numbers, for messages."""
