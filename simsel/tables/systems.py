@@ -1,0 +1,82 @@
+"""A table of systems to simulate: a row per system, a column per parameter."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from typing import Any
+
+from simsel.results import FilePath
+from simsel.tables.numerals import TRUTH, Cell, as_text, decimal_mark, is_number, parse
+from simsel.tables.sheet import Dialect, Row, Sheet, fold, read_sheet
+
+# Not "policy" or "model", which are as likely to be parameters.
+_NAME = re.compile(r"(system|scenario|configuration)( ?name)?|name")
+_WORDS: dict[str, object] = {**TRUTH, "inf": math.inf, "-inf": -math.inf}
+
+
+def read_systems(
+    path: FilePath,
+    *,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, dict[str, Any]] | list[dict[str, Any]]:
+    """The systems in a CSV, TSV or xlsx file, as `SystemComparison` takes them.
+
+    A column titled name, system, scenario or configuration names them; without one the result is
+    a list. Cells become int, float, bool or str, and an empty one leaves the model's default.
+    The options are those of `read_samples`.
+    """
+    dialect = Dialect(
+        sheet=sheet, header_row=header_row, delimiter=delimiter, decimal=decimal, encoding=encoding
+    )
+    table = read_sheet(path, dialect)
+    columns = table.used_columns()
+    naming = next((c for c in columns if _NAME.fullmatch(fold(table.title(c)))), None)
+    if not table.title(columns[0]):  # pandas and R write their row labels under no title
+        labels = columns.pop(0)
+        if naming is None and not all(map(is_number, table.column(labels))):
+            naming = labels
+    parameters = table.titles(column for column in columns if column != naming)
+    for title, column in parameters.items():
+        if is_number(title):
+            raise table.error(
+                f"{table.quote(table.header, column)}, which cannot name a parameter. "
+                "Start the table with a row of the parameters' names"
+            )
+    mark = decimal_mark(table, parameters.values())
+    systems = [
+        {title: _typed(row.at(c), mark) for title, c in parameters.items() if row.at(c) != ""}
+        for row in table.rows
+    ]
+    for notice in table.notices:
+        warnings.warn(notice, stacklevel=2)
+    return systems if naming is None else dict(zip(_names(table, naming), systems, strict=True))
+
+
+def _names(table: Sheet, column: int) -> list[str]:
+    seen: dict[str, Row] = {}
+    for row in table.rows:
+        name = as_text(row.at(column))
+        if not name or name in seen:
+            again = f", as in row {seen[name].number}" if name else ""
+            raise table.error(f"{table.quote(row, column)}{again}. Give each system its own name")
+        seen[name] = row
+    return list(seen)
+
+
+def _typed(cell: Cell, mark: str) -> object:
+    if not isinstance(cell, str):
+        return cell
+    if cell.lower() in _WORDS:
+        return _WORDS[cell.lower()]
+    if re.fullmatch(r"[-+]?\d{1,100}", cell):
+        return cell if re.match(r"0\d", cell) else int(cell)  # 007 is a code
+    value = parse(cell, mark)
+    if value is None:
+        return cell
+    return int(value) if value.is_integer() and not set(cell) & {mark, "e", "E", "%"} else value
