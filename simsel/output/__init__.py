@@ -1,0 +1,20 @@
+"""Steady-state analysis of plain arrays: warm-up, batch means and their intervals.
+
+A series is what one run recorded, in order: a value per customer, or per equal stretch of time.
+"""
+
+from simsel.output.batching import batch_means, batch_size
+from simsel.output.estimates import replication_deletion, steady_mean
+from simsel.output.series import RunTooShort
+from simsel.output.warm_up import WarmUp, mser, welch
+
+__all__ = [
+    "RunTooShort",
+    "WarmUp",
+    "batch_means",
+    "batch_size",
+    "mser",
+    "replication_deletion",
+    "steady_mean",
+    "welch",
+]
