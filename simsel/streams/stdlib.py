@@ -1,0 +1,212 @@
+"""Keyed versions of the methods of `random.Random`, and of the functions of `random`.
+
+The class is written in Python, so its methods are replaced in place. That reaches every instance
+and subclass, wherever it is kept. Only methods that were bound beforehand need to be found.
+"""
+
+import random
+import sys
+from collections.abc import Callable, Hashable
+from math import exp, inf, log
+from operator import index
+from types import MethodType
+from typing import Any
+
+from simsel.streams import variates
+from simsel.streams.keys import Uniforms
+from simsel.streams.replication import FAMILIES, Family, current, uniform
+from simsel.streams.seeds import seed_of, seed_value
+from simsel.streams.variates import normal
+
+GLOBAL: random.Random = random._inst
+_NAMES = [name for name in random.__all__ if hasattr(random.Random, name)]
+_REAL: dict[str, Any] = {name: getattr(random.Random, name) for name in _NAMES}
+_MAX_INVERTED_RANGE = 2**32
+
+# A generator that the patches do not reach.
+_Ordinary: Any = type("Random", (random.Random,), {**_REAL, "__module__": __name__})
+
+
+class _Fed(Uniforms):
+    """Runs the standard library's own algorithms, checks included, on keyed uniforms."""
+
+    __slots__ = ()
+
+    def getrandbits(self, k: int, /) -> int:
+        if index(k) < 0:
+            _REAL["getrandbits"](GLOBAL, k)  # raises
+        words, bits = -(-k // 32), 0
+        for _ in range(words):
+            bits = bits << 32 | int(self.random() * 2.0**32)
+        return bits >> 32 * words - index(k)
+
+    def _randbelow(self, n: int) -> int:
+        if n <= _MAX_INVERTED_RANGE:
+            return int(self.random() * n)
+        width = n.bit_length() + 64
+        return self.getrandbits(width) * n >> width
+
+    def normalvariate(self, mu: float = 0.0, sigma: float = 1.0) -> float:
+        return mu + sigma * normal(self.random())
+
+    def gammavariate(self, alpha: float, beta: float) -> float:
+        if 0.0 < alpha < inf and beta > 0.0:
+            return variates.gamma(self, alpha) * beta
+        return float(_REAL["gammavariate"](self, alpha, beta))
+
+    def binomialvariate(self, n: int = 1, p: float = 0.5) -> int:
+        if type(n) is int and n >= 0 and 0.0 <= p <= 1.0 and n <= variates.MAX_TABLED_VARIANCE:
+            return variates.binomial(self.random(), n, p)
+        return int(_REAL["binomialvariate"](self, n, p))
+
+
+for _name, _method in _REAL.items():
+    if not hasattr(_Fed, _name):
+        setattr(_Fed, _name, _method)
+
+
+def _ordinary(name: str, generator: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """Call the real method, on the generator or on the private one that draws for it."""
+    run = current.replication
+    if run is None:
+        Stdlib.used_outside = True
+    elif name in ("random", "getrandbits", "getstate") or _FAMILY.is_plain(generator):
+        generator = run.private_for(generator) or generator
+    return _REAL[name](generator, *args, **kwargs)
+
+
+class Keyed:
+    """The replacement methods. The most used are written out, since a call costs time."""
+
+    def random(self) -> float:
+        return uniform(self, "random.random") or _ordinary("random", self)
+
+    def uniform(self, a: float, b: float) -> Any:
+        if u := uniform(self, "random.uniform"):
+            return a + (b - a) * u
+        return _ordinary("uniform", self, a, b)
+
+    def expovariate(self, lambd: float = 1.0) -> Any:
+        if u := uniform(self, "random.expovariate"):
+            return -log(1.0 - u) / lambd
+        return _ordinary("expovariate", self, lambd)
+
+    def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> Any:
+        if u := uniform(self, "random.gauss"):
+            return mu + sigma * normal(u)
+        return _ordinary("gauss", self, mu, sigma)
+
+    def normalvariate(self, mu: float = 0.0, sigma: float = 1.0) -> Any:
+        if u := uniform(self, "random.normalvariate"):
+            return mu + sigma * normal(u)
+        return _ordinary("normalvariate", self, mu, sigma)
+
+    def lognormvariate(self, mu: float, sigma: float) -> Any:
+        if u := uniform(self, "random.lognormvariate"):
+            return exp(mu + sigma * normal(u))
+        return _ordinary("lognormvariate", self, mu, sigma)
+
+    def randint(self, a: int, b: int) -> Any:
+        if not (u := uniform(self, "random.randint")):
+            return _ordinary("randint", self, a, b)
+        if type(a) is type(b) is int and 0 <= b - a < _MAX_INVERTED_RANGE:
+            return a + int(u * (b - a + 1))
+        return _REAL["randint"](_Fed(u), a, b)
+
+    def seed(self: Any, a: Any = None, version: int = 2) -> None:
+        run = current.replication
+        if run is None:
+            _ordinary("seed", self, a, version)
+            return
+        private = _Ordinary.__new__(_Ordinary)
+        private.seed(a, version)  # rejects what the real one rejects
+        if not hasattr(self, "gauss_next"):  # under construction: it may outlive the replication
+            _REAL["seed"](self, a, version)
+            self._simsel_made_in_run = True
+        honoured = run.honours(seed_value(a), "Random", is_global=self is GLOBAL)
+        run.assign(self, private if honoured else None)
+
+    def getstate(self) -> Any:
+        state = _ordinary("getstate", self)
+        run = current.replication
+        if run is not None and run.private_for(self) is not None:
+            run.saved += (state,)
+        return state
+
+    def setstate(self, state: Any) -> None:
+        run = current.replication
+        if run is None:
+            _ordinary("setstate", self, state)
+            return
+        private = _in_state(state)
+        copying = sys._getframe(1).f_code.co_name == "__setstate__"
+        if not copying or any(state is saved for saved in run.saved):
+            run.restore(self, state, lambda: private)
+
+
+def _fed(name: str) -> Callable[..., Any]:
+    kind, algorithm = f"random.{name}", getattr(_Fed, name)
+
+    def method(self: Any, /, *args: Any, **kwargs: Any) -> Any:
+        if u := uniform(self, kind):
+            return algorithm(_Fed(u), *args, **kwargs)
+        return _ordinary(name, self, *args, **kwargs)
+
+    # Named as an attribute of Keyed, so that it is pickled by reference.
+    method.__name__, method.__qualname__ = name, f"Keyed.{name}"
+    return method
+
+
+def _in_state(state: Any) -> Any:
+    generator = _Ordinary.__new__(_Ordinary)
+    generator.setstate(state)
+    return generator
+
+
+for _name, _method in _REAL.items():
+    if _name not in vars(Keyed):
+        setattr(Keyed, _name, _fed(_name))
+    vars(Keyed)[_name].__wrapped__ = _method
+    vars(Keyed)[_name].__doc__ = _method.__doc__
+
+METHODS: dict[str, Any] = {name: vars(Keyed)[name] for name in _NAMES}
+FUNCTIONS: dict[str, Any] = {name: MethodType(METHODS[name], GLOBAL) for name in _NAMES}
+
+
+def is_own_method(method: Any) -> bool:
+    """Say whether a method bound to a `Random` is one of ours or the library's, not an override."""
+    name = getattr(method, "__name__", "")
+    function = getattr(method, "__func__", _REAL.get(name))
+    return name in _REAL and function in (_REAL[name], METHODS[name])
+
+
+def global_state() -> Any:
+    return _REAL["getstate"](GLOBAL)
+
+
+def restore_global(state: Any) -> bool:
+    """Put the real global generator back in a state, and say whether it had left it."""
+    changed: bool = global_state() != state
+    _REAL["setstate"](GLOBAL, state)
+    return changed
+
+
+class Stdlib(Family):
+    used_outside = False  # by another thread, say; `watching` must not blame the model for that
+
+    def source(self, generator: Any) -> str:
+        return "random" if generator is GLOBAL else "Random"
+
+    def seed(self, generator: Any) -> Hashable | None:
+        if generator is GLOBAL or hasattr(generator, "_simsel_made_in_run"):
+            return None
+        return seed_of(generator) if hasattr(generator, "gauss_next") else None
+
+    def copy(self, generator: Any) -> Any:
+        return _in_state(_REAL["getstate"](generator))
+
+    def is_plain(self, generator: Any) -> bool:
+        return type(generator).random in (METHODS["random"], _REAL["random"])
+
+
+_FAMILY = FAMILIES["random"] = Stdlib()

@@ -1,0 +1,68 @@
+"""What takes the place of each generator, method or name that the model already holds."""
+
+import random
+from types import MethodType
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator, RandomState
+
+from simsel.streams import generators, stdlib
+from simsel.streams.ledger import Ledger
+from simsel.streams.seeds import seed_of
+
+_NAMES = {
+    id(getattr(np.random, name)): generators.FUNCTIONS[name]
+    for name in ("Generator", "RandomState", "default_rng", "seed")
+}
+
+
+class Substitutes:
+    """Gives each generator one stand-in, however many references lead to it."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._stand_ins: dict[int, Any] = {}
+        self._owners: dict[int, tuple[Any, Any]] = {}
+
+    def for_name(self, value: Any) -> Any:
+        """Return our version of a class or function of `numpy.random`, or None."""
+        return _NAMES.get(id(value))
+
+    def for_generator(self, generator: Any) -> Any:
+        if id(generator) not in self._stand_ins:
+            self._stand_ins[id(generator)] = generators.stand_in(generator)
+        return self._stand_ins[id(generator)]
+
+    def for_method(self, method: Any) -> Any:
+        """Return our version of a generator's bound method, or None if it is not one."""
+        owner = method.__self__
+        if isinstance(owner, random.Random) and stdlib.is_own_method(method):
+            return MethodType(stdlib.METHODS[method.__name__], self.for_owner(owner))
+        if type(owner) in (Generator, RandomState):
+            return getattr(self.for_owner(owner), method.__name__)
+        return None
+
+    def for_owner(self, owner: Any) -> Any:
+        """Return what draws for the generator behind a bound method or a SciPy distribution.
+
+        That is usually a global generator, but pickling turns it into a private copy. To treat
+        the two alike, every such generator counts as the global one unless its seed is kept.
+        """
+        if id(owner) not in self._owners:
+            self._owners[id(owner)] = (owner, self._choose_owner(owner))
+        return self._owners[id(owner)][1]
+
+    def _choose_owner(self, owner: Any) -> Any:
+        if type(owner) is Generator:
+            return self.for_generator(owner)
+        if type(owner) not in (random.Random, RandomState):
+            return owner
+        kept = self._ledger.keeps_any and self._ledger.keeps(seed_of(owner))
+        if type(owner) is RandomState:
+            return generators.KeyedRandomState.around(owner) if kept else generators.GLOBAL
+        if kept and owner is stdlib.GLOBAL:
+            twin = random.Random()
+            twin.setstate(owner.getstate())
+            return twin
+        return owner if kept else stdlib.GLOBAL
