@@ -31,3 +31,8 @@ def subset(confidence: float, assuming: str = NORMAL) -> str:
 
 def nothing(reason: str) -> str:
     return f"Nothing is guaranteed: {reason}."
+
+
+def rare_event(runs: int, confidence: float) -> float | None:
+    """The largest chance per run of an event that so many runs miss with chance 1 - confidence."""
+    return 1 - (1 - confidence) ** (1 / runs) if runs else None

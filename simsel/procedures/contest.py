@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from simsel.errors import UsageError, check_count, check_goal, listing, unknown
 from simsel.procedures import claims
+from simsel.procedures.claims import rare_event
+from simsel.procedures.guard import guarded
 from simsel.procedures.protocol import Entrants, Procedure, Request, Verdict
 from simsel.results import Floats, Goal, Interval, Ints, Samples, Selection
 
@@ -75,7 +77,7 @@ class Contest:
         self._racing = self.entrants.everyone
         self._last_request = False
         self._verdict: Verdict | None = None
-        self._steps = procedure.steps(self.entrants)
+        self._steps = guarded(procedure, self.entrants)
         self._advance(None)
 
     def ask(self) -> dict[str, range]:
@@ -176,17 +178,14 @@ class Contest:
             return
         self.request = request
         self._racing = request.systems if request.more else self.entrants.everyone
+        if request.contenders is not None:
+            self._racing = request.contenders
         if len(self._ledger) + size > self._limit:
             # What is left of the budget still sharpens the standings.
             self._last_request = True
             self.request = request.cut_to(int(self._limit) - len(self._ledger))
             if not self.request.size:
                 self.stop("max_replications")
-
-
-def rare_event(runs: int, confidence: float) -> float | None:
-    """The largest chance per run of an event that so many runs miss with chance 1 - confidence."""
-    return 1 - (1 - confidence) ** (1 / runs) if runs else None
 
 
 def check_names(systems: Iterable[str]) -> list[str]:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from simsel.errors import UsageError
 from simsel.procedures import claims
-from simsel.procedures.protocol import Entrants, Procedure, Request, Steps, Verdict, observe
+from simsel.procedures.protocol import Entrants, Procedure, Steps, Verdict, observe
 from simsel.procedures.race import Race, Record
 from simsel.results import Floats
 
 MOST_SYSTEMS = 5_000  # a number for each pair is then 200 MB
 _UPDATE_GROWTH = 1.05  # variances are renewed when the sample has grown by this factor
+_ASYMPTOTIC = " and many (with updated variances the guarantee is asymptotic)"
 
 
 @dataclass(frozen=True)
@@ -55,37 +57,35 @@ class KimNelson(Procedure):
             )
 
     def steps(self, entrants: Entrants) -> Steps[Verdict]:
+        table = yield from observe(entrants.everyone, 0, self.n0, more=True)
+        return (yield from self._race(entrants, table, start=0))
+
+    def _race(self, entrants: Entrants, table: Floats, *, start: int) -> Steps[Verdict]:
+        """Go on from a first stage that began at index `start`."""
         record = Record(entrants)
         error = (1 - self.confidence) / (entrants.k - 1)
-        table = yield from observe(entrants.everyone, 0, self.n0, more=True)
-        race = Race(record, entrants.everyone, table, delta=self.delta, error=error)
+        line_up = partial(Race, record, delta=self.delta, error=error, start=start)
+        systems = entrants.everyone
+        race = line_up(systems, table)
+        while self.update_variance and not race.winners:
+            table = yield from _extend(race, table[np.searchsorted(systems, race.runners)])
+            if not race.winners:
+                systems = race.runners
+                race = line_up(systems, table)
         while not race.winners:
-            if self.update_variance:
-                table = yield from _extend(race, table)
-                if not race.winners:
-                    race = Race(record, race.runners, table, delta=self.delta, error=error)
-            else:
-                race.advance((yield _next_stage(race)))
-        return record.verdict(race.winners[0], self._guarantee())
-
-    def _guarantee(self) -> str:
-        assuming = claims.NORMAL
-        if self.update_variance:
-            assuming += " and many (with updated variances the guarantee is asymptotic)"
-        return claims.correct_selection(self.confidence, self.delta, assuming)
-
-
-def _next_stage(race: Race) -> Request:
-    return Request(race.runners, race.stage, race.stage + 1, True, race.remaining)
+            race.advance((yield race.request()))
+        assuming = claims.NORMAL + (_ASYMPTOTIC if self.update_variance else "")
+        guarantee = claims.correct_selection(self.confidence, self.delta, assuming)
+        return record.verdict(race.winners[0], guarantee)
 
 
 def _extend(race: Race, table: Floats) -> Steps[Floats]:
-    """Race until the variances are due for renewal; return all that the survivors have shown."""
+    """Race until the variances are due for renewal, and return the survivors' longer rows."""
     starters, due = race.runners, math.ceil(race.stage * _UPDATE_GROWTH)
     longer = np.empty((len(starters), due))
-    longer[:, : race.stage] = table[np.searchsorted(race.entered, starters)]
+    longer[:, : race.stage] = table
     while race.stage < due and not race.winners:
-        observations = yield _next_stage(race)
+        observations = yield race.request()
         longer[np.searchsorted(starters, race.runners), race.stage] = observations
         race.advance(observations)
     return longer[np.searchsorted(starters, race.runners)]

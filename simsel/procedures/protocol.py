@@ -29,6 +29,7 @@ class Request(NamedTuple):
     stop: int | Ints
     more: bool = False  # these systems will probably go on from `stop`: worth running ahead
     remaining: int | None = None  # at most this many observations follow, where that is known
+    contenders: Ints | None = None  # all that can still win, if some of them sit this one out
 
     def spans(self) -> list[tuple[int, int, int]]:
         """(system, start, stop) for each system."""

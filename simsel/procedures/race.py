@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simsel.errors import UsageError, listing
-from simsel.procedures.protocol import Entrants, Verdict
+from simsel.procedures.protocol import Entrants, Request, Verdict
 from simsel.results import Boundary, Floats, Ints
 
 _BLOCK = 1 << 16  # pairs handled at a time, so that temporary arrays stay in the cache
@@ -21,6 +21,15 @@ def height_per_variance(error: float, n: int, delta: float) -> float:
     The triangle is this high for each unit of a variance estimated from n observations.
     """
     return max(0.0, (n - 1) * math.expm1(-2 * math.log(2 * error) / (n - 1)) / (2 * delta))
+
+
+def check_spread(heights: Floats, setting: str) -> None:
+    """Refuse triangles so high that the arithmetic would overflow."""
+    if not heights.max() < 1e150:
+        raise UsageError(
+            f"The outputs vary so much more than {setting} that no run could ever end. "
+            f"Check that {setting} is in the units of the output, and look for runaway values."
+        )
 
 
 @dataclass
@@ -90,7 +99,7 @@ class Race:
         # Dealt like cards: neighbours in a list tend to be alike, and slow to tell apart.
         seat, group = np.divmod(np.arange(len(systems)), groups)
         self._lanes = lanes = group * width + seat
-        self.entered = self.runners = systems
+        self.runners = systems
         self._system_in = np.full(groups * width, -1)
         self._system_in[lanes] = systems
 
@@ -108,10 +117,11 @@ class Race:
         self._screen(np.arange(len(systems)))
         self._look_ahead(np.arange(len(self.runners)))
 
-    @property
-    def remaining(self) -> int:
-        """At most this many observations follow those of the next stage."""
-        return max(0, self._horizon_sum - (self.stage + 1) * len(self.runners))
+    def request(self) -> Request:
+        """The next stage."""
+        index = self._start + self.stage
+        remaining = self._horizon_sum - (self.stage + 1) * len(self.runners)
+        return Request(self.runners, index, index + 1, True, remaining)
 
     def advance(self, observations: Floats) -> None:
         """Take one more observation of each runner."""
@@ -203,11 +213,7 @@ def _heights(groups: Floats, per_variance: float) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         centred = (groups - groups.mean(axis=2, keepdims=True)) * math.sqrt(per_variance / (n - 1))
         squares = np.square(centred).sum(axis=2)
-    if not squares.max() < 1e150:
-        raise UsageError(
-            "The outputs vary so much more than delta that no run could ever end. "
-            "Check that delta is in the units of the output, and look for runaway values."
-        )
+    check_spread(squares, "delta")
     heights = centred @ centred.transpose(0, 2, 1)  # the only array of k^2: worked on in place
     heights *= -2
     heights += squares[:, :, None]
