@@ -8,8 +8,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cyclopts import Group, Parameter
 
@@ -52,7 +56,7 @@ class Output:
             print(shown, flush=True)
         finally:  # a reader that closed the pipe early still wants these
             for notice in result._summary().notices:
-                print(f"Notice: {printable(notice)}", file=sys.stderr)
+                _notify(notice)
             if self.report is not None:
                 try:
                     result.to_html(self.report)
@@ -61,18 +65,29 @@ class Output:
                 print(f"Report: {printable(self.report)}", file=sys.stderr)
 
 
-def command_line(**flags: object) -> str:
+@contextmanager
+def warnings_as_notices() -> Iterator[None]:
+    """Readers of files warn about what they had to assume."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        yield
+    for warning in caught or ():
+        _notify(warning.message)
+
+
+def command_line(**flags: Any) -> str:
     """The command that is running, as a shell takes it, with any of these flags that it lacks."""
     words = sys.argv[1:]
     end = words.index("--") if "--" in words else len(words)
     given = {word.partition("=")[0] for word in words[:end]}
     for name, value in reversed(flags.items()):
-        if value is not None and (flag := f"--{name}") not in given:
-            words[end:end] = (
-                [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
-            )
+        if value is not None and f"--{name}" not in given:
+            words[end:end] = f"--{name}", *map(str, value if isinstance(value, tuple) else [value])
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return join(["simsel", *words])
+
+
+def _notify(notice: object) -> None:
+    print(f"Notice: {printable(notice)}", file=sys.stderr)
 
 
 def _unwritable(report: Path, error: OSError) -> UsageError:

@@ -1,0 +1,81 @@
+"""`simsel audit`: try a procedure on made-up systems, or on a pilot of the user's own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+import simsel
+from simsel.cli import procedures, wiring
+from simsel.cli.flags import Question, Running, Sampling, Wrapping
+from simsel.cli.output import Output
+from simsel.cli.procedures import SETTINGS, ProcedureFlags
+from simsel.cli.simulate import Debugging, carry_out, given
+from simsel.cli.study import load
+from simsel.cli.values import Count, values
+from simsel.errors import UsageError, check_goal, listing
+
+PILOT = 200
+PerSystem = Annotated[str | None, Parameter(metavar="A,B|WORD")]
+
+
+@Parameter(name="*", group=Group("Made-up systems", sort_key=0))
+@dataclass(frozen=True, kw_only=True)
+class MadeUp:
+    k: Count = None
+    """How many systems."""
+    means: PerSystem = None
+    """Their means; or slippage (the default: one leads by just delta) or equal."""
+    sigmas: PerSystem = None
+    """Their standard deviations, or one for all. Default: 1."""
+    probabilities: PerSystem = None
+    """Their chances of success or of winning, for Bernoulli and multinomial procedures."""
+
+
+def audit(
+    study: Annotated[
+        str | None, Parameter(help="A study or model whose pilot to resample.")
+    ] = None,
+    /,
+    *,
+    runs: Annotated[Count, Parameter(help="How many selections to try. Default: 1000.")] = None,
+    pilot: Annotated[Count, Parameter(help=f"Observations of each. Default: {PILOT}.")] = None,
+    made_up: MadeUp | None = None,
+    procedure: ProcedureFlags | None = None,
+    question: Question | None = None,
+    wrapping: Wrapping | None = None,
+    sampling: Sampling | None = None,
+    running: Running | None = None,
+    output: Output | None = None,
+    debugging: Debugging | None = None,
+) -> None:
+    keys = load(study, question, procedure, wrapping, sampling, running)
+    described = {
+        name: _per_system(text) for name, text in given(**vars(made_up or MadeUp())).items()
+    }
+    settings = dict(keys)
+    if "correlation" not in procedures.settings_of(keys.get("procedure", procedures.DEFAULT)):
+        settings.pop("correlation", None)  # it describes the systems; few procedures are told it
+    tried = wiring.procedure(settings)
+    options = given(runs=runs) | wiring.pick(keys, "goal") | described
+
+    def resample(comparison: simsel.SystemComparison) -> Any:
+        check_goal(keys.get("goal"))
+        samples = comparison.run(n=PILOT if pilot is None else pilot)
+        return simsel.audit(tried, samples=samples, seed=samples.seed, **options)
+
+    if study is not None:
+        carry_out(keys, resample, output, debugging)
+        return
+    if unused := (keys.keys() | given(pilot=pilot)) - {"procedure", "goal", "seed", *SETTINGS}:
+        raise UsageError(f"{listing(sorted(unused))} is for a model: name one, or leave it out.")
+    output = output or Output()
+    output.check()
+    output.show(simsel.audit(tried, **options, **wiring.pick(keys, "seed", "correlation")))
+
+
+def _per_system(text: object) -> Any:
+    found = values(str(text))
+    return found if len(found) > 1 else found[0]

@@ -1,0 +1,145 @@
+"""The commands that run a model: `run`, `compare` and `plan`."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from cyclopts import Group, Parameter
+
+import simsel
+from simsel.cli import wiring
+from simsel.cli.flags import Limits, Question, Running, Sampling, Wrapping
+from simsel.cli.output import Output, command_line
+from simsel.cli.procedures import MEANINGS, ProcedureFlags
+from simsel.cli.study import Study, load
+from simsel.cli.values import Count, values
+from simsel.errors import ModelError, UsageError, check_number, listing
+
+Source = Annotated[
+    str,
+    Parameter(help="A study (shop.toml), function (shop.py:simulate), script or notebook."),
+]
+Confidence = Annotated[float | None, Parameter(help=MEANINGS["confidence"])]
+
+
+@Parameter(name="*", group=Group("Debugging", sort_key=10))
+@dataclass(frozen=True, kw_only=True)
+class Debugging:
+    replicate: Annotated[tuple[str, int] | None, Parameter(metavar="SYSTEM INDEX")] = None
+    """Only run this replication, in this process, and print its outputs."""
+    phase: str | None = None
+    """Which set of replications it is from, as an error message gives it."""
+
+
+def run(
+    study: Source,
+    /,
+    *,
+    question: Question | None = None,
+    procedure: ProcedureFlags | None = None,
+    limits: Limits | None = None,
+    wrapping: Wrapping | None = None,
+    sampling: Sampling | None = None,
+    running: Running | None = None,
+    output: Output | None = None,
+    debugging: Debugging | None = None,
+) -> None:
+    keys = load(study, question, procedure, limits, wrapping, sampling, running)
+    carry_out(keys, lambda c: c.select(**wiring.selecting(keys)), output, debugging)
+
+
+def compare(
+    study: Source,
+    first: Annotated[str | None, Parameter(help="A system's name, if there are over two.")] = None,
+    second: Annotated[str | None, Parameter(help="The system that is subtracted.")] = None,
+    /,
+    *,
+    n: Annotated[Count, Parameter(help="Observations of each system.")] = None,
+    half_width: Annotated[float | None, Parameter(help="Or sample until this precise.")] = None,
+    confidence: Confidence = None,
+    question: Question | None = None,
+    wrapping: Wrapping | None = None,
+    sampling: Sampling | None = None,
+    running: Running | None = None,
+    output: Output | None = None,
+    debugging: Debugging | None = None,
+) -> None:
+    keys = load(study, question, wrapping, sampling, running)
+    options = wiring.pick(keys, "confidence")
+    options |= given(n=n, half_width=half_width, confidence=confidence)
+
+    def work(comparison: simsel.SystemComparison) -> Any:
+        pair = list(given(first=first, second=second).values()) or list(comparison.names)
+        if len(pair) != 2:
+            raise UsageError(
+                f"Name the two systems to compare after {study}, from {listing(comparison.names)}."
+            )
+        return comparison.compare(*pair, **options)
+
+    carry_out(keys, work, output, debugging)
+
+
+def plan(
+    study: Source,
+    /,
+    *,
+    n: Annotated[Count, Parameter(help="Observations of each system in the pilot.")] = None,
+    deltas: Annotated[
+        str | None, Parameter(alias="--delta", metavar="A,B", help="The deltas to cost.")
+    ] = None,
+    confidence: Confidence = None,
+    question: Question | None = None,
+    wrapping: Wrapping | None = None,
+    sampling: Sampling | None = None,
+    running: Running | None = None,
+    output: Output | None = None,
+    debugging: Debugging | None = None,
+) -> None:
+    keys = load(study, question, wrapping, sampling, running)
+    options = wiring.pick(keys, "confidence") | given(n=n, confidence=confidence)
+    if deltas is not None:
+        options["deltas"] = values(deltas)
+    elif "delta" in keys:
+        check_number("delta", keys["delta"], above=0)
+        options["deltas"] = [keys["delta"] * factor for factor in (4, 2, 1, 0.5)]
+    carry_out(keys, lambda comparison: comparison.plan(**options), output, debugging)
+
+
+def carry_out(
+    study: Study,
+    work: Callable[[simsel.SystemComparison], Any],
+    output: Output | None,
+    debugging: Debugging | None,
+) -> None:
+    """Do a command's work on the study's comparison, and show its result."""
+    output = output or Output()
+    output.check()
+    with wiring.comparison(study) as comparison:
+        if debugging and debugging.replicate:
+            outputs = comparison.replicate(*debugging.replicate, **given(phase=debugging.phase))
+            print(json.dumps(outputs, indent=2))
+            return
+        try:
+            result = work(comparison)
+        except ModelError as error:
+            raise _for_the_shell(error) from None
+    if hasattr(result, "command"):
+        result = dataclasses.replace(result, command=command_line(seed=result.seed))
+    output.show(result)
+
+
+def _for_the_shell(error: ModelError) -> ModelError:
+    if error.system is None or error.replication is None:
+        return error
+    again = command_line(
+        seed=error.seed, phase=error.phase, replicate=(error.system, error.replication)
+    )
+    return ModelError(f"{error.problem}\nTo run just this replication:\n    {again}")
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    return {name: argument for name, argument in arguments.items() if argument is not None}

@@ -1,0 +1,104 @@
+"""What people type after a flag, turned into what a study file would hold. Nothing is run."""
+
+from __future__ import annotations
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+from cyclopts import Parameter, Token
+
+from simsel.errors import UsageError
+
+LONGEST_RANGE = 1_000_000
+_WORDS = {"true": True, "false": False, "inf": math.inf}
+_RANGE = re.compile(r"(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})")
+_PIECE = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|.""", re.DOTALL)
+_CONSTRAINT = re.compile(r"(.+)([<>])=?(.+?)(?:\+-|\+/-|±)(.+)")
+
+
+def value(text: str) -> Any:
+    """A Python literal if the text is one, and otherwise the text."""
+    text = text.strip()
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.literal_eval(text)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        return text
+
+
+def values(text: str) -> list[Any]:
+    """Values between commas, where 2..5 stands for 2, 3, 4, 5."""
+    found: list[Any] = []
+    for item in _split(text):
+        if not item:
+            raise UsageError(f"A value is missing in {text!r}. Write a list as 2,3,4.")
+        if span := _RANGE.fullmatch(item):
+            first, last = map(int, span.groups())
+            if not 0 <= last - first < LONGEST_RANGE:
+                raise UsageError(f"The range {item} must rise, by less than {LONGEST_RANGE:,}.")
+            found.extend(range(first, last + 1))
+        else:
+            found.append(value(item))
+    return found
+
+
+def assignments(
+    flag: str, texts: Sequence[str], parse: Callable[[str], Any], example: str
+) -> dict[str, Any]:
+    """The table that repeats of `--flag NAME=...` spell."""
+    table = {}
+    for text in texts:
+        name, _, rest = (part.strip() for part in text.partition("="))
+        if not name or not rest:
+            raise UsageError(f"{flag} {text!r} needs a name and a value, as in {flag} {example}")
+        if name in table:
+            raise UsageError(f"{flag} names {name!r} twice. Give it once, as in {flag} {example}")
+        table[name] = parse(rest)
+    return table
+
+
+def constraints(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The table that repeats of `--subject-to 'wait <= 5 +- 0.2'` spell."""
+    table: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        parts = _CONSTRAINT.fullmatch(text)
+        if parts is None:
+            raise UsageError(
+                f"--subject-to {text!r} needs an output, a limit and a tolerance, in quotes: "
+                "--subject-to 'wait <= 5 +- 0.2'. A mean that close to the limit may be "
+                "judged either way."
+            )
+        output, sign, limit, tolerance = (part.strip() for part in parts.groups())
+        if output in table:
+            raise UsageError(f"--subject-to limits {output!r} twice. Give each output one limit.")
+        side = "at_most" if sign == "<" else "at_least"
+        table[output] = {side: value(limit), "tolerance": value(tolerance)}
+    return table
+
+
+def _split(text: str) -> list[str]:
+    """Split at the commas outside quotes and brackets."""
+    items, depth = [""], 0
+    for piece in _PIECE.findall(text):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and depth <= 0:
+            items.append("")
+        else:
+            items[-1] += piece
+    return [item.strip() for item in items]
+
+
+def _number(_: object, tokens: Sequence[Token]) -> Any:
+    number = value(tokens[0].value)
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+# Checked by whatever takes them, as a study's numbers are. Cyclopts would round 2.5 to an int.
+Count = Annotated[int | None, Parameter(converter=_number)]
+NumberOrAuto = Annotated[str | None, Parameter(converter=_number, metavar="NUMBER|auto")]
