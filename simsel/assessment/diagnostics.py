@@ -104,6 +104,15 @@ def difference_skews(samples: Samples, front: list[str]) -> list[Skew]:
     return [skew for skew in skews if skew]
 
 
+def correlations(samples: Samples, front: list[str]) -> dict[str, float]:
+    """Each rival's correlation with the leader, where both vary."""
+    return {
+        name: float(np.corrcoef(x, y)[0, 1])
+        for name, (x, y) in _pairs(samples, front).items()
+        if _variance(x) and _variance(y)
+    }
+
+
 def harmful_skew(samples: Samples, goal: Goal | None) -> Skew | None:
     """The worst skewness among the leaders, if it is both large and beyond chance."""
     front = leaders(samples, goal)

@@ -8,19 +8,10 @@ from hypothesis import strategies as st
 
 from simsel.assessment import diagnostics
 from simsel.assessment.diagnostics import crn_saving, skewness_notices
-from simsel.results import Samples
-
-
-def samples_of(rows, *, crn=False, metric="y"):
-    tables = {f"s{i}": np.asarray(row, dtype=float)[:, None] for i, row in enumerate(rows)}
-    indices = {name: np.arange(len(table)) for name, table in tables.items()}
-    return Samples(
-        names=tuple(tables), outputs=("y",), metric=metric, tables=tables, indices=indices, crn=crn
-    )
 
 
 @pytest.mark.parametrize("n", [8, 20, 500])
-def test_skewness_and_its_score_agree_with_scipy(n):
+def test_skewness_and_its_score_agree_with_scipy(samples_of, n):
     x = np.random.default_rng(n).gamma(3, size=n)
     (skew,) = diagnostics.output_skews(samples_of([x]), ["s0"])
     assert skew.skewness == pytest.approx(scipy.stats.skew(x))
@@ -29,7 +20,7 @@ def test_skewness_and_its_score_agree_with_scipy(n):
 
 @pytest.mark.parametrize("crn", [False, True])
 @pytest.mark.parametrize(("k", "n"), [(2, 10), (5, 20), (100, 20)])
-def test_normal_data_rarely_get_a_notice(k, n, crn):
+def test_normal_data_rarely_get_a_notice(samples_of, k, n, crn):
     rng, runs = np.random.default_rng(1), 300
     results = [samples_of(rng.normal(size=(k, n)), crn=crn) for _ in range(runs)]
     allowed = scipy.stats.binom.ppf(0.999, runs, diagnostics.FALSE_ALARM)
@@ -37,7 +28,7 @@ def test_normal_data_rarely_get_a_notice(k, n, crn):
     assert sum(bool(crn_saving(each, goal="max")[1]) for each in results) <= allowed
 
 
-def test_following_the_advice_ends_the_warning():
+def test_following_the_advice_ends_the_warning(samples_of):
     rng = np.random.default_rng(2)
     (notice,) = skewness_notices(samples_of(rng.exponential(size=(4, 300))), goal="max")
     size = int(re.search(r"macroreplication=(\d+)", notice)[1])
@@ -46,7 +37,7 @@ def test_following_the_advice_ends_the_warning():
     assert not skewness_notices(averaged, goal="max", macroreplication=size)
 
 
-def test_the_advice_counts_the_averaging_already_done():
+def test_the_advice_counts_the_averaging_already_done(samples_of):
     samples = samples_of(np.random.default_rng(2).exponential(size=(4, 300)))
     (once,), (tenfold,) = (
         skewness_notices(samples, goal="max", macroreplication=m) for m in (1, 10)
@@ -54,7 +45,7 @@ def test_the_advice_counts_the_averaging_already_done():
     assert tenfold == once.replace(", which averages", "0, which averages")
 
 
-def test_under_common_random_numbers_only_differences_count():
+def test_under_common_random_numbers_only_differences_count(samples_of):
     rng = np.random.default_rng(3)
     shared = rng.normal(0, 300, size=100)
     outages = [shared + 10, shared + 400 * (np.arange(100) % 20 == 0)]
@@ -67,20 +58,20 @@ def test_under_common_random_numbers_only_differences_count():
     assert skewness_notices(samples_of(skewed_alike), goal="min")
 
 
-def test_only_the_front_of_the_field_counts():
+def test_only_the_front_of_the_field_counts(samples_of):
     rng = np.random.default_rng(4)
     samples = samples_of([*rng.normal(size=(30, 200)), 100 + rng.lognormal(size=200)])
     assert not skewness_notices(samples, goal="min")
     assert "'s30'" in skewness_notices(samples, goal="max")[0]
 
 
-def test_rounding_error_is_not_skewness():
+def test_rounding_error_is_not_skewness(samples_of):
     x = np.random.default_rng(5).lognormal(0, 2, size=500)
     assert not skewness_notices(samples_of([x, x + 0.1], crn=True), goal="max")
 
 
 @pytest.mark.parametrize("correlation", [0.9, 0.3, -0.6])
-def test_the_saving_is_the_correlation_when_variances_are_equal(correlation):
+def test_the_saving_is_the_correlation_when_variances_are_equal(samples_of, correlation):
     covariance = [[1, correlation], [correlation, 1]]
     rows = np.random.default_rng(6).multivariate_normal([0, 1], covariance, size=5000).T
     saved, notices = crn_saving(samples_of(rows, crn=True), goal="min")
@@ -89,24 +80,25 @@ def test_the_saving_is_the_correlation_when_variances_are_equal(correlation):
 
 
 @pytest.mark.parametrize(
-    "samples",
+    ("rows", "settings"),
     [
-        samples_of([[1, 2, 4], [2, 1, 7]]),
-        samples_of([[0.1] * 30, [0.7] * 30], crn=True),
-        samples_of([[1, 2, 4], []], crn=True),
-        samples_of([[1, 2, np.nan], [2, 1, 7]], crn=True),
-        samples_of([[1, 2, 4], [2, 1, 7]], crn=True, metric=None),
+        ([[1, 2, 4], [2, 1, 7]], {}),
+        ([[0.1] * 30, [0.7] * 30], {"crn": True}),
+        ([[1, 2, 4], []], {"crn": True}),
+        ([[1, 2, np.nan], [2, 1, 7]], {"crn": True}),
+        ([[1, 2, 4], [2, 1, 7]], {"crn": True, "metric": None}),
     ],
     ids=["independent", "constant", "one system ran", "missing value", "no metric"],
 )
-def test_nothing_to_measure(samples):
+def test_nothing_to_measure(samples_of, rows, settings):
+    samples = samples_of(rows, **settings)
     assert crn_saving(samples, goal="max") == (None, [])
     assert skewness_notices(samples, goal="max") == []
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.lists(st.lists(st.integers(-1000, 1000), max_size=30), min_size=1, max_size=4))
-def test_minimising_mirrors_maximising(rows):
+def test_minimising_mirrors_maximising(samples_of, rows):
     up, down = (samples_of([sign * np.array(row) for row in rows], crn=True) for sign in (1, -1))
     assert skewness_notices(up, goal="max") == skewness_notices(down, goal="min")
     saved, _ = crn_saving(up, goal="max")
