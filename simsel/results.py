@@ -56,7 +56,11 @@ class Result:
         return html.fragment(self)
 
     def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the result and return the axes. `kind` defaults to the most telling picture."""
+        """Draw the result and return the axes.
+
+        `kind` is "race", "intervals", "differences", "parameter", "means", "replications" or
+        "welch", and defaults to the most telling picture that the result supports.
+        """
         from simsel.report import plots
 
         return plots.draw(self, kind, ax=ax)
@@ -207,13 +211,20 @@ class Selection(Result):
 
     @property
     def ranking(self) -> list[str]:
-        """The selected systems, then the others from the best mean down, infeasible ones last."""
+        """The selected systems, then the others from the best mean down, infeasible ones last.
+
+        In a race on common random numbers, whoever lasted longer comes first, since means over
+        different scenarios do not compare.
+        """
         sign = -1 if self.goal == "max" else 1
         chosen = set(self.selected)
 
-        def standing(name: str) -> tuple[bool, float]:
+        lasted = self.eliminated if self.sequential and self.samples.crn else {}
+
+        def standing(name: str) -> tuple[bool, float, float]:
             mean = self.means[name]
-            return name in self.infeasible, math.inf if math.isnan(mean) else sign * mean
+            score = math.inf if math.isnan(mean) else sign * mean
+            return name in self.infeasible, -lasted.get(name, math.inf), score
 
         return [*self.selected, *sorted((n for n in self.means if n not in chosen), key=standing)]
 

@@ -26,16 +26,18 @@ def steady_mean(
 ) -> Interval:
     """An interval on the long-run mean from one run, by batch means. Its coverage is approximate.
 
-    With a given `batch` it is the plain t interval on the batch means. Otherwise a run that
-    `batch_size` accepts is cut into 20 batches, and the interval is widened on the side to which
-    their means are skewed, as those of a queue are.
+    With a given `batch` it is the plain t interval on the batch means. Otherwise the run must be
+    long enough for 40 independent batches. It is cut into 20, and the interval is widened on the
+    side to which their means are skewed, as those of a queue are.
     """
     check_confidence(confidence)
     values = as_series(series)
     deleted = _deletion(values, warm_up)
     kept = values[deleted:]
     if batch == "auto":
-        batch_size(kept)  # refuses a run that is too short
+        # The run that is judged is also the one that is averaged, so a quiet run that scraped
+        # through would miss the mean: ask for twice the batches that are used.
+        batch_size(kept, batches=2 * BATCHES)
         size = len(kept) // BATCHES
         means = batch_means(kept[-size * BATCHES :], size)
     else:

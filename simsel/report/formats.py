@@ -10,6 +10,9 @@ from numbers import Real
 
 from simsel.summary import Cell, Table
 
+LEADERS = 10  # rows of a long table in a terminal or a notebook
+MOST_SYSTEMS = 200  # and on a page
+
 # Control characters, line separators, changes of writing direction, and lone surrogates.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -50,8 +53,9 @@ def column(cells: Sequence[Cell]) -> list[str]:
     return [_cell(cell, decimals) for cell in cells]
 
 
-def formatted(table: Table, most: int) -> Table:
-    """The table with every cell as text, and only its leading rows if it has more than `most`."""
+def formatted(table: Table, *, brief: bool) -> Table:
+    """The table with every cell as text, and only its leading rows if it has many."""
+    most = LEADERS if brief and len(table.rows) > 2 * LEADERS else MOST_SYSTEMS
     rows = table.rows[:most]
     columns = [column(cells) for cells in zip(*rows, strict=True)]
     return dataclasses.replace(

@@ -6,12 +6,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import singledispatch
 
-from simsel.report.formats import column, counted, level, percent
+from simsel.report.formats import MOST_SYSTEMS, column, counted, level, percent
 from simsel.results import Difference, Interval, Result, Samples, Selection
 from simsel.summary import Cell, Summary, Table
 
-MOST_SYSTEMS = 200  # no table or picture shows more
-BIASED = "Sampling stopped on what the means showed, which biases them a little."
 TECHNIQUES = {
     "crn": "common random numbers",
     "antithetic": "antithetic pairs",
@@ -107,7 +105,7 @@ def _standings(result: Selection, names: Sequence[str]) -> Table:
         observed = (result.samples.values(name) for name in names)
         columns["variance"] = [float(x.var(ddof=1)) if len(x) > 1 else None for x in observed]
     columns["observations"] = [result.counts[name] for name in names]
-    notes = [BIASED] if result.sequential else []
+    notes = list(caveats(result))
     if result.intervals:
         intervals = [result.intervals.get(name) for name in names]
         columns["gap from"] = [interval and interval.low for interval in intervals]
@@ -120,6 +118,14 @@ def _standings(result: Selection, names: Sequence[str]) -> Table:
         note=" ".join(notes),
         omitted=len(result.means) - len(names),
     )
+
+
+def caveats(result: Selection) -> Iterator[str]:
+    """Why a selection's means are not to be taken at face value."""
+    if result.sequential:
+        yield "These means are biased: sampling stopped on what they showed."
+    if result.samples.crn and len(set(result.counts.values())) > 1:
+        yield "They cover different scenarios; systems were judged on those that they shared."
 
 
 def gaps(intervals: Mapping[str, Interval]) -> str:

@@ -10,8 +10,6 @@ from simsel.report.formats import counted, formatted, numeric, printable
 from simsel.results import Result
 from simsel.summary import Table
 
-WHOLE_TABLE = 20  # a table with more rows than this shows only its leaders
-LEADERS = 10
 TABLE_WIDTH = 100
 GAP = "  "
 
@@ -39,7 +37,7 @@ def render(result: Result, *, notices: bool = True, width: int | None = None) ->
 
 
 def _lines(table: Table, width: int) -> Iterator[str]:
-    shown = formatted(table, WHOLE_TABLE if len(table.rows) <= WHOLE_TABLE else LEADERS)
+    shown = formatted(table, brief=True)
     columns = [
         _padded([printable(title), *(str(row[i]) for row in shown.rows)], right)
         for i, (title, right) in enumerate(zip(table.header, numeric(table), strict=True))

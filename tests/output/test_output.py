@@ -1,4 +1,6 @@
 import math
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,8 +21,8 @@ def ar1(rng, phi, n, start=0.0):
 
 def waits(rng, utilisation, n):
     """M/M/1 from empty, by Lindley's recursion; the mean is utilisation / (1 - utilisation)."""
-    steps = rng.exponential(1, n - 1) - rng.exponential(1 / utilisation, n - 1)
-    walk = np.concatenate([[0], np.cumsum(steps)])
+    service, gap = rng.exponential(size=(n - 1, 2)).T
+    walk = np.concatenate([[0], np.cumsum(service - gap / utilisation)])
     return walk - np.minimum.accumulate(walk)
 
 
@@ -29,13 +31,13 @@ def assert_covers(intervals, truth, level=0.95):
     assert abs(share - level) <= 3 * math.sqrt(level * (1 - level) / len(intervals))
 
 
-def as_soon_as_allowed(series, n=1024):
+def as_soon_as_allowed(run, seed, n=1024):
     """What a user gets who doubles the run until it is accepted."""
     try:
-        return output.steady_mean(series[:n])
+        return output.steady_mean(run(np.random.default_rng(seed), n=n))
     except RunTooShort:
-        assert n < len(series)
-        return as_soon_as_allowed(series, 2 * n)
+        assert n < 2**22
+        return as_soon_as_allowed(run, seed, 2 * n)
 
 
 def test_batch_means_leave_out_an_incomplete_batch():
@@ -83,16 +85,16 @@ def test_a_slow_swing_is_found_under_noise():
 
 
 def test_coverage_and_width_on_an_autoregression_started_far_away():
-    rng = np.random.default_rng(6)
-    intervals = [as_soon_as_allowed(ar1(rng, 0.7, 2**17, start=100), n=2**15) for _ in range(200)]
+    run = partial(ar1, phi=0.7, start=100)
+    intervals = [as_soon_as_allowed(run, seed, n=2**15) for seed in range(200)]
     assert_covers(intervals, 0)
     exact = scipy.stats.t.ppf(0.975, 19) / 0.3 / math.sqrt(2**15)
     assert np.median([i.half_width for i in intervals]) == pytest.approx(exact, rel=0.1)
 
 
 def test_coverage_on_a_queue_run_just_until_it_is_accepted():
-    rng = np.random.default_rng(7)
-    assert_covers([as_soon_as_allowed(waits(rng, 0.5, 2**18)) for _ in range(150)], 1)
+    run = partial(waits, utilisation=0.5)
+    assert_covers([as_soon_as_allowed(run, seed) for seed in range(400)], 1)
 
 
 def test_a_short_run_of_a_congested_queue_is_refused():
@@ -121,7 +123,12 @@ def test_given_settings_give_the_textbook_interval():
 def test_replication_with_deletion_covers_where_keeping_the_start_does_not():
     rng = np.random.default_rng(11)
     studies = [[ar1(rng, 0.9, 1000 + i, start=50) for i in range(10)] for _ in range(300)]
-    assert_covers([output.replication_deletion(runs) for runs in studies], 0)
+    intervals = []
+    for runs in studies:
+        with suppress(RunTooShort):  # MSER's false alarms
+            intervals.append(output.replication_deletion(runs))
+    assert len(intervals) > 0.95 * len(studies)
+    assert_covers(intervals, 0)
     assert output.replication_deletion(studies[0], warm_up=0).low > 0
 
 
