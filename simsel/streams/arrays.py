@@ -67,7 +67,7 @@ def _exponential(u: Array) -> Any:
     return -np.log(1.0 - u)
 
 
-def _triangular(u: Array, left: Array, mode: Array, right: Array) -> Array:
+def _triangular(u: Array, left: Array, mode: Array, right: Array) -> Any:
     width = right - left
     rising = left + np.sqrt(u * width * (mode - left))
     falling = right - np.sqrt((1.0 - u) * width * (right - mode))

@@ -5,6 +5,8 @@ import sys
 from functools import lru_cache
 from types import FrameType
 
+from simsel.streams.modules import is_users_path
+
 # These draw on behalf of their caller.
 _GO_BETWEENS = frozenset({"random", "statistics", "numpy", "scipy", "pandas"})
 # Python 3.12 inlines comprehensions, so they must not count as functions on 3.11 either.
@@ -41,6 +43,11 @@ def file_of(frame: FrameType) -> str:
 
 
 def calling_line() -> str:
-    """Say where the model is now, as in "shop.py, line 12"."""
-    frame = find_caller(sys._getframe(1))
+    """Say where the model is now, as in "shop.py, line 12": in the user's own file if possible."""
+    frame = nearest = find_caller(sys._getframe(1))
+    while not is_users_path(frame.f_code.co_filename):
+        if frame.f_back is None or module_of(frame).startswith("simsel."):
+            frame = nearest
+            break
+        frame = frame.f_back
     return f"{file_of(frame)}, line {frame.f_lineno}"

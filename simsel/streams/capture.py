@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
 from typing import Self
 
-from numpy.random import Generator, default_rng
+from numpy.random import Generator
 
 from simsel.errors import UsageError
-from simsel.streams.generators import KeyedGenerator, NamedStream
+from simsel.streams.generators import NamedStream, handed_out
 from simsel.streams.ledger import Ledger
 from simsel.streams.patches import Patches
 from simsel.streams.replication import Replication, current
@@ -65,7 +65,7 @@ class Capture:
         self._outer: list[Replication | None] = []
         self.notices: list[str] = ledger.notices
         self.sources: set[str] = ledger.sources
-        self.rng: Generator = KeyedGenerator.around(default_rng())
+        self.rng: Generator = handed_out()
         self.streams = Streams(ledger)
 
     def __enter__(self) -> Self:

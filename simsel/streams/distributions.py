@@ -5,7 +5,7 @@ raises its own errors and decides the shape and type of the result; only the val
 """
 
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import accumulate
 from math import exp, inf, log, sqrt
 from typing import Any, ClassVar
@@ -20,6 +20,10 @@ from simsel.streams.variates import MAX_TABLED_VARIANCE, normal
 _REAL = frozenset({float, int, np.float64, np.int64})
 _SEQUENCES = (list, tuple)
 _BELOW_ONE = np.nextafter(np.float32(1.0), np.float32(0.0))
+
+
+def _all_real(values: Iterable[Any]) -> bool:
+    return _REAL.issuperset(map(type, values))
 
 
 class Distributions:
@@ -45,6 +49,8 @@ class Distributions:
         raise NotImplementedError
 
     def _invert(self, name: str, parameters: tuple[Any, ...], size: Any, *options: Any) -> Any:
+        if type(size) is int and size == 1 and not options and _all_real(parameters):
+            return np.array([getattr(self, name)(*parameters)])  # a common way to ask for one
         return self._draw(name, (*parameters, size, *options), arrays.INVERSES[name], parameters)
 
     def _draw(
@@ -90,7 +96,7 @@ class Distributions:
         if not 0 < n <= arrays.MAX_INVERTED_RANGE:
             return None
         if p is not None:
-            if type(p) not in _SEQUENCES or len(p) != n or not _REAL.issuperset(map(type, p)):
+            if type(p) not in _SEQUENCES or len(p) != n or not _all_real(p):
                 return None
             cumulative = list(accumulate(p))
             if not (min(p) >= 0.0 and abs(cumulative[-1] - 1.0) < 1e-9):

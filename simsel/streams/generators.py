@@ -46,7 +46,8 @@ class _StandInType(type):
 class StandIn(Distributions):
     """What the two stand-ins share apart from distributions: construction and copying."""
 
-    _made_in_run = False
+    _made_in_run = False  # so its seed has been reported already
+    _source: str
 
     @classmethod
     def around(cls, real: Any) -> Self:
@@ -62,13 +63,15 @@ class StandIn(Distributions):
         self._hold(real)
         if run := current.replication:
             self._made_in_run = True
-            honoured = run.honours(seed_value(seed), self._numpy_class.__name__, is_global=False)
+            honoured = run.honours(seed_value(seed), self._source, is_global=False)
             run.assign(self, real if honoured else None)
 
     def __reduce__(self) -> Any:
         if self is GLOBAL:
             return "GLOBAL"
-        return _rebuild, (type(self), {**vars(self), "_real": self._ordinary()})
+        if (ordinary := self._ordinary()) is not self._real:  # its seed is honoured
+            return ordinary.__reduce__()
+        return _rebuild, (type(self), vars(self))
 
     def __repr__(self) -> str:
         return repr(self._real)
@@ -103,6 +106,7 @@ def _complete(cls: _Class) -> _Class:
 class KeyedGenerator(StandIn, Generator, metaclass=_StandInType):
     _numpy_class = Generator
     _scratch = Generator(arrays.SCRATCH)
+    _source = "Generator"
 
     def __init__(self, bit_generator: Any) -> None:
         self._construct(Generator(bit_generator), bit_generator)
@@ -126,7 +130,7 @@ class KeyedGenerator(StandIn, Generator, metaclass=_StandInType):
         else:
             children = self._ordinary().spawn(n_children)
             if current.replication:  # its seed is honoured
-                return children
+                return list(children)
         return [KeyedGenerator.around(child) for child in children]
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
@@ -186,6 +190,7 @@ class KeyedGenerator(StandIn, Generator, metaclass=_StandInType):
 class KeyedRandomState(StandIn, RandomState, metaclass=_StandInType):
     _numpy_class = RandomState
     _scratch = RandomState(arrays.SCRATCH)
+    _source = "RandomState"
 
     def __init__(self, seed: Any = None) -> None:
         self._construct(RandomState(seed), seed)
@@ -293,6 +298,13 @@ class NamedStream(KeyedGenerator):
         return [self.called(*self._name, brood, child) for child in range(n_children)]
 
 
+def handed_out() -> KeyedGenerator:
+    """Return the generator for a model that takes `rng`."""
+    generator = KeyedGenerator.around(real_default_rng())
+    generator._source = "rng"
+    return generator
+
+
 def stand_in(real: Any) -> Any:
     """Return a stand-in for one of NumPy's generators."""
     if real is REAL_GLOBAL:
@@ -302,7 +314,9 @@ def stand_in(real: Any) -> Any:
 
 def default_rng(seed: Any = None) -> Any:
     if isinstance(seed, StandIn):
-        return seed if isinstance(seed, Generator) else KeyedGenerator(PCG64())
+        if isinstance(seed, Generator):
+            return seed
+        return KeyedGenerator.around(real_default_rng(seed._ordinary()))
     real = real_default_rng(seed)
     run = current.replication
     if run and run.honours(seed_value(seed), "Generator", is_global=False):
@@ -315,6 +329,7 @@ def default_rng(seed: Any = None) -> Any:
 default_rng.__doc__ = real_default_rng.__doc__
 
 GLOBAL = KeyedRandomState.around(REAL_GLOBAL)
+GLOBAL._source = "numpy.random"
 
 # The new contents of `numpy.random`.
 FUNCTIONS: dict[str, Any] = {
@@ -327,7 +342,7 @@ FUNCTIONS: dict[str, Any] = {
 
 class _NumPy(Family):
     def source(self, generator: Any) -> str:
-        return "numpy.random" if generator is GLOBAL else str(generator._numpy_class.__name__)
+        return str(generator._source)
 
     def seed(self, generator: Any) -> Hashable | None:
         return None if generator is GLOBAL or generator._made_in_run else seed_of(generator._real)

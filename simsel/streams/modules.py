@@ -19,9 +19,9 @@ def is_users_module(module: ModuleType) -> bool:
     if package == "simsel":
         return False
     if isinstance(file := namespace.get("__file__"), str):
-        return _is_users_path(file)
+        return is_users_path(file)
     if folders := list(namespace.get("__path__") or ()):
-        return any(map(_is_users_path, folders))
+        return any(map(is_users_path, folders))
     if package in sys.stdlib_module_names or package in sys.builtin_module_names:
         return False
     # Extension modules register file-less helpers, under their package or under Cython's names.
@@ -31,7 +31,7 @@ def is_users_module(module: ModuleType) -> bool:
 
 
 @cache
-def _is_users_path(path: str) -> bool:
+def is_users_path(path: str) -> bool:
     path = _normal(path)
     installed = {"site-packages", "dist-packages"}.intersection(path.split(os.sep))
     return not installed and not path.startswith(_library_folders())

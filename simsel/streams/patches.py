@@ -16,7 +16,6 @@ from simsel.streams.replication import current, with_lineage
 from simsel.streams.scan import Binding
 from simsel.streams.substitutes import Substitutes
 
-_INHERITED = object()
 _SCIPY_CLASSES = [
     ("scipy.stats._distn_infrastructure", "rv_generic"),
     ("scipy.stats._multivariate", "multi_rv_generic"),
@@ -25,51 +24,48 @@ _IMPORTER: dict[str, Any] = vars(importlib._bootstrap)
 
 
 class Patches:
+    """May be installed for every replication, so as much as possible is worked out beforehand."""
+
     def __init__(self, bindings: list[Binding], substitutes: Substitutes) -> None:
         self._bindings = bindings
         self._scipy_state = _ScipyState(substitutes)
-        self._process_init: Any = None
-        self._keyed_process_init: Any = None
-        self._undo: list[tuple[Any, Any]] = []
+        self._undo: list[tuple[Any, Any, Any, list[Any]]] = []
 
     def install(self) -> None:
-        if simpy.Process.__init__ is not self._process_init:  # the model may have its own patch
-            self._process_init = simpy.Process.__init__
-            self._keyed_process_init = with_lineage(self._process_init)
-        classes = [
-            (random.Random, stdlib.METHODS),
-            (simpy.Process, {"__init__": self._keyed_process_init}),
+        values = [read(namespace) for namespace, _, read in _NAMESPACES]
+        methods = list(map(vars(random.Random).get, stdlib.METHODS))
+        process_init = simpy.Process.__init__  # the model may have a patch of its own
+        scipy_classes = [
+            cls
+            for module, name in _SCIPY_CLASSES
+            if (cls := getattr(sys.modules.get(module), name, None))
+            and "_random_state" not in vars(cls)
         ]
-        for module, name in _SCIPY_CLASSES:
-            if cls := getattr(sys.modules.get(module), name, None):
-                classes.append((cls, {"_random_state": self._scipy_state}))
-        namespaces = [(space, new, get(space)) for space, new, get in _NAMESPACES]
-        attributes = [
-            (cls, name, own.get(name, _INHERITED))
-            for cls, new in classes
-            for own in [vars(cls)]
-            for name in new
-        ]
-        self._undo.append((namespaces, attributes))
-        for namespace, new, _ in namespaces:
+        self._undo.append((values, methods, process_init, scipy_classes))
+        for namespace, new, _ in _NAMESPACES:
             namespace.update(new)
-        for cls, new in classes:
-            for name, value in new.items():
-                setattr(cls, name, value)
+        for name, method in stdlib.METHODS.items():
+            setattr(random.Random, name, method)
+        simpy.Process.__init__ = with_lineage(process_init)  # type: ignore[method-assign,assignment]
+        for cls in scipy_classes:
+            cls._random_state = self._scipy_state
         for get, put, holder, key, old, substitute in self._bindings:
             _exchange(get, put, holder, key, old, substitute)
 
     def remove(self) -> None:
-        namespaces, attributes = self._undo.pop()
+        values, methods, process_init, scipy_classes = self._undo.pop()
         for get, put, holder, key, old, substitute in self._bindings:
             _exchange(get, put, holder, key, substitute, old)
-        for cls, name, value in attributes:
-            if value is not _INHERITED:
-                setattr(cls, name, value)
-            elif name in vars(cls):
-                delattr(cls, name)
-        for namespace, new, values in namespaces:
-            namespace.update(zip(new, values, strict=False))
+        for cls in scipy_classes:
+            del cls._random_state
+        simpy.Process.__init__ = process_init  # type: ignore[method-assign]
+        for name, method in zip(stdlib.METHODS, methods, strict=True):
+            if method is None:  # inherited from the C base class
+                delattr(random.Random, name)
+            else:
+                setattr(random.Random, name, method)
+        for (namespace, new, _), old in zip(_NAMESPACES, values, strict=True):
+            namespace.update(zip(new, old, strict=False))
 
 
 def _exchange(get: Any, put: Any, holder: Any, key: Any, old: Any, new: Any) -> None:
@@ -109,12 +105,13 @@ class _ScipyState:
 def _outside_replication(load: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Run a module's first import as if it had come before the replication.
 
-    It happens once in each process, so what it draws cannot belong to any one replication.
+    It happens once in each process, so what it draws cannot belong to any one replication. The
+    modules beside a script are different: simsel's own loader runs them in every replication.
     """
 
     def _load_unlocked(spec: Any) -> Any:
         run = current.replication
-        if run is None:
+        if run is None or type(spec.loader).__module__.startswith("simsel."):
             return load(spec)
         current.replication = None
         states = stdlib.global_state(), generators.REAL_GLOBAL.get_state(legacy=False)

@@ -239,6 +239,8 @@ def named_uniform(why: int) -> float:
 
 def with_lineage(initialise: Callable[[Any, Any, Any], None]) -> Callable[[Any, Any, Any], None]:
     """Wrap `simpy.Process.__init__` so that each process gets its key from its parent."""
+    if initialise.__module__ == __name__:  # one capture inside another
+        return initialise
 
     def __init__(self: Any, env: Any, generator: Any) -> None:
         initialise(self, env, generator)

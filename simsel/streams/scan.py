@@ -72,6 +72,9 @@ class _Scan:
         self._depth = 0  # library objects passed since the last one of the user's
         self._packages: set[str] = set()
         self._globals_seen: set[tuple[int, str]] = set()
+        # There may be many thousands of parameter objects of one class.
+        self._is_users = functools.cache(self._is_users_class)
+        self._slots = functools.cache(_slots)
 
     def run(self, roots: list[object]) -> list[Binding]:
         roots = [r for r in roots if type(r) is not dict or not _all_atoms(r.values())]
@@ -203,14 +206,13 @@ class _Scan:
             self._follow([cls])
         else:
             self._depth += 1
-        if cls.__dictoffset__:
-            attributes = object.__getattribute__(instance, "__dict__")
+        if attributes := _attributes(instance):
             # SciPy's distributions have a patch of their own.
             skipped = "_random_state" if cls.__module__.startswith("scipy.stats") else None
             self._bind(_ENTRY, attributes, (i for i in attributes.items() if i[0] != skipped))
-        self._bind(_SLOT, instance, _filled(_SLOT, instance, _slots(cls)))
+        self._bind(_SLOT, instance, _filled(_SLOT, instance, self._slots(cls)))
 
-    def _is_users(self, cls: type) -> bool:
+    def _is_users_class(self, cls: type) -> bool:
         module = sys.modules.get(str(cls.__module__))
         return module is None or self._is_users_module(module)
 
@@ -243,6 +245,14 @@ def _names(code: CodeType) -> list[str]:
     """Return the global names and modules that code may use, nested functions included."""
     nested = (name for c in code.co_consts if type(c) is CodeType for name in _names(c))
     return list(dict.fromkeys([*code.co_names, *nested]))
+
+
+def _attributes(instance: Any) -> dict[str, Any] | None:
+    try:
+        attributes = object.__getattribute__(instance, "__dict__")  # runs no `__getattr__`
+    except (AttributeError, TypeError):
+        return None
+    return attributes if isinstance(attributes, dict) else None
 
 
 def _slots(cls: type) -> list[MemberDescriptorType]:

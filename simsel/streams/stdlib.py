@@ -113,6 +113,23 @@ class Keyed:
             return a + int(u * (b - a + 1))
         return _REAL["randint"](_Fed(u), a, b)
 
+    def choice(self, seq: Any) -> Any:
+        if not (u := uniform(self, "random.choice")):
+            return _ordinary("choice", self, seq)
+        if 0 < (n := len(seq)) <= _MAX_INVERTED_RANGE:
+            return seq[int(u * n)]
+        return _REAL["choice"](_Fed(u), seq)
+
+    def triangular(self, low: float = 0.0, high: float = 1.0, mode: float | None = None) -> Any:
+        if u := uniform(self, "random.triangular"):
+            return _REAL["triangular"](_Fed(u), low, high, mode)
+        return _ordinary("triangular", self, low, high, mode)
+
+    def gammavariate(self, alpha: float, beta: float) -> Any:
+        if u := uniform(self, "random.gammavariate"):
+            return _Fed(u).gammavariate(alpha, beta)
+        return _ordinary("gammavariate", self, alpha, beta)
+
     def seed(self: Any, a: Any = None, version: int = 2) -> None:
         run = current.replication
         if run is None:
@@ -140,6 +157,8 @@ class Keyed:
             return
         private = _in_state(state)
         copying = sys._getframe(1).f_code.co_name == "__setstate__"
+        if copying:  # a new object, which may outlive the replication
+            _REAL["setstate"](self, state)
         if not copying or any(state is saved for saved in run.saved):
             run.restore(self, state, lambda: private)
 

@@ -58,11 +58,8 @@ class Substitutes:
             return self.for_generator(owner)
         if type(owner) not in (random.Random, RandomState):
             return owner
-        kept = self._ledger.keeps_any and self._ledger.keeps(seed_of(owner))
+        is_global = owner is stdlib.GLOBAL or owner is generators.REAL_GLOBAL
+        kept = self._ledger.keeps_any and not is_global and self._ledger.keeps(seed_of(owner))
         if type(owner) is RandomState:
-            return generators.KeyedRandomState.around(owner) if kept else generators.GLOBAL
-        if kept and owner is stdlib.GLOBAL:
-            twin = random.Random()
-            twin.setstate(owner.getstate())
-            return twin
+            return self.for_generator(owner) if kept else generators.GLOBAL
         return owner if kept else stdlib.GLOBAL

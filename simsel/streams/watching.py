@@ -22,6 +22,7 @@ _CONSEQUENCE = "Those draws are not shared between systems and may not repeat."
 def watch(ledger: Ledger) -> Iterator[None]:
     """Report each real generator that is used within the block, and put its state back."""
     state = stdlib.global_state()
+    legacy_state = generators.REAL_GLOBAL.get_state(legacy=False)
     sources = [(bits, bits.state) for bits in _bit_generators()]
     stdlib.Stdlib.used_outside = False
     urandom = vars(random)["_urandom"]
@@ -40,11 +41,17 @@ def watch(ledger: Ledger) -> Iterator[None]:
         vars(random)["_urandom"] = urandom
         if stdlib.restore_global(state) and not stdlib.Stdlib.used_outside:
             _report(ledger, "the global generator of random")
+        if _differ(generators.REAL_GLOBAL.get_state(legacy=False), legacy_state):
+            generators.REAL_GLOBAL.set_state(legacy_state)  # with its cached normal variate
+            _report(ledger, "NumPy's global generator")
         for bits, before in sources:
-            if pickle.dumps(bits.state) != pickle.dumps(before):
+            if _differ(bits.state, before):
                 bits.state = before
-                is_global = bits is generators.REAL_GLOBAL._bit_generator
-                _report(ledger, "NumPy's global generator" if is_global else "a NumPy generator")
+                _report(ledger, "a NumPy generator")
+
+
+def _differ(state: Any, other: Any) -> bool:
+    return pickle.dumps(state) != pickle.dumps(other)  # states hold arrays
 
 
 def _bit_generators() -> list[Any]:
