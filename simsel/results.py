@@ -133,6 +133,12 @@ class Samples(Result):
         frame.insert(0, "system", systems, allow_duplicates=True)
         return frame
 
+    def to_csv(self, path: FilePath) -> None:
+        """Write the rows of `to_frame` as a file that `tables.read_samples` reads unchanged."""
+        from simsel.tables import write_samples
+
+        write_samples(self, path)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Interval(Result):

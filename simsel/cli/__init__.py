@@ -14,6 +14,7 @@ COMMANDS = {
     "simulate:run": "Select the best system, with a stated probability of being right.",
     "simulate:compare": "Estimate the difference between two systems.",
     "simulate:plan": "Run a short pilot, to choose delta and see what a selection would cost.",
+    "analyze:analyze": "Compare systems from a CSV or xlsx file of their replications.",
     "audit:audit": "Measure how often a procedure is right, and what it costs.",
     "example:example": "Copy an example model and its study into this folder.",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias
@@ -13,10 +14,13 @@ Cell: TypeAlias = str | float  # only a workbook knows which of its cells are nu
 
 MARKS = (".", ",")
 TRUTH = {"true": True, "false": False}
+MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014")
+NOT_FINITE = {"inf": math.inf, "-inf": -math.inf} | dict.fromkeys(MISSING, math.nan)
 
 _CURRENCY = "[$€£¥₹]"
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   ")
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_WHOLE = re.compile(r"\d{1,18}(?:[.,]0*)?")
 _PATTERNS = {
     mark: re.compile(
         rf"""(?P<sign>[-+(]?) (?:{_CURRENCY}\ ?(?P<late_sign>-?))?
@@ -47,6 +51,15 @@ def parse(cell: Cell, mark: str) -> float | None:
 
 def is_number(cell: Cell) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def is_whole(cell: Cell) -> bool:
+    return bool(_WHOLE.fullmatch(as_text(cell)))
+
+
+def is_word(cell: Cell) -> bool:
+    """Whether the cell holds text, and not just some way of saying that a number is missing."""
+    return cell != "" and not is_number(cell) and as_text(cell).lower() not in NOT_FINITE
 
 
 def as_text(cell: Cell) -> str:

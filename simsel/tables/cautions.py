@@ -1,0 +1,60 @@
+"""Signs in the data that an analysis does not mean what it seems to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simsel.assessment import diagnostics
+from simsel.errors import listing
+from simsel.results import Floats, Goal, Samples
+from simsel.tables.stages import Stages
+
+_CLEAR = 3.3  # standard errors: one false alarm in 2,000
+
+
+def about(
+    samples: Samples, data: dict[str, Floats], goal: Goal, plan: Stages | None
+) -> Iterator[str]:
+    counts = samples.counts
+    compared = min(map(len, data.values()))
+    if samples.crn and max(counts.values()) > compared:
+        yield (
+            f"The comparisons use only the {compared:,} replications that all systems share. "
+            "The means use all of each system's own."
+        )
+    if len(set(counts.values())) > 1 and not (plan and plan.totals == counts):
+        yield (
+            "The counts differ, which is fine unless systems were dropped or extended because of "
+            "their means, as in a sequential selection such as Kim-Nelson. Then these means are "
+            "biased and the intervals and guarantee do not hold: trust that selection's own result."
+        )
+    if constant := [name for name, x in data.items() if not np.ptp(x)]:
+        yield (
+            f"The output of {listing(constant)} never varied, so it counts as known exactly. "
+            "Check that the replications had different seeds, and that no rare event was missed."
+        )
+    if not samples.crn and (pair := _moving_together(samples, goal)):
+        yield (
+            f"{listing(pair)} rise and fall together from one replication to the next. If they "
+            "share random numbers, set paired (--paired): the comparisons will be sharper."
+        )
+    if skew := diagnostics.harmful_skew(samples, goal):
+        yield (
+            f"The data of {skew.system!r} are lopsided (skewness {abs(skew.skewness):.1f}; a bell "
+            "curve has 0), so the stated confidence may be too high. Make each row the average of "
+            f"{diagnostics.recommended_size(skew, 1):,} replications."
+        )
+
+
+def _moving_together(samples: Samples, goal: Goal) -> list[str]:
+    """The two leaders, if their correlation is positive beyond chance."""
+    pair = diagnostics.leaders(samples, goal)[:2]
+    x, y = samples.paired(*pair)
+    if len(x) < 5 or not np.ptp(x) or not np.ptp(y):
+        return []
+    with np.errstate(all="ignore"):
+        clear = np.corrcoef(x, y)[0, 1] > math.tanh(_CLEAR / math.sqrt(len(x) - 3))
+    return pair if clear else []
