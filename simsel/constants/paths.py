@@ -22,6 +22,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 _SEED = 1959
 _STANDARD_ERRORS = 3.5
+_MOVES_IN_MEMORY = 1_000_000
 
 
 class OverBudgetError(Exception):
@@ -36,7 +37,7 @@ class Budget:
 
     def spend(self, moves: int) -> None:
         self.moves -= moves
-        if self.moves < 0:
+        if self.moves < 0 or moves > _MOVES_IN_MEMORY:
             raise OverBudgetError
 
 

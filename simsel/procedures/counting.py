@@ -106,11 +106,11 @@ class CountingProcedure(Procedure):
     def _verdict(self, entrants: Entrants, rule: Rule, points: Ints, totals: Floats) -> Verdict:
         names, leader = entrants.names, entrants.leader(points)
         notices = [*rule.notices, *tie_notice(entrants, points)]
-        close = [] if rule.within is None else np.flatnonzero(points >= points.max() - rule.within)
-        selected = [
-            leader,
-            *sorted((int(i) for i in close if i != leader), key=lambda i: -points[i]),
-        ]
+        selected = [leader]
+        if rule.within is not None:
+            ranked = np.argsort(-points, kind="stable").tolist()
+            enough = points[leader] - rule.within
+            selected += [i for i in ranked if i != leader and points[i] >= enough]
         if totals[selected].max() < totals.max() and points[totals.argmax()] < points[leader]:
             notices.append(
                 f"{names[leader]!r} won most often, but {names[totals.argmax()]!r} had the best "

@@ -45,10 +45,11 @@ class MultinomialContest(Contest):
                 f"The winners are a {type(winners).__name__}, which has no order. Give a list of "
                 "names, or tell() tallies to BechhoferElmaghrabyMorse(theta, curtail=False)."
             )
-        told = [winners] if isinstance(winners, str) else list(winners)
+        several = isinstance(winners, Iterable) and not isinstance(winners, str)
+        told = list(winners) if several else [str(winners)]
         position = {name: i for i, name in enumerate(names)}
         for name in told:
-            if name not in position:
+            if name not in names:
                 raise unknown("system", name, names)
         if (stages := self._stages_wanted()) > len(told) > 0:
             raise UsageError(
