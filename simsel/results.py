@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -215,6 +216,14 @@ class Selection(Result):
     command: str = field(default="", compare=False)  # what reproduces it
     samples: Samples = field(compare=False)
 
+    @cached_property
+    def _scores(self) -> Mapping[str, float]:
+        """The statistic that was compared: each system's mean, or its variance."""
+        if self.compares != "variances":
+            return self.means
+        observed = ((name, self.samples.values(name)) for name in self.means)
+        return {name: float(x.var(ddof=1)) if len(x) > 1 else math.nan for name, x in observed}
+
     @property
     def ranking(self) -> list[str]:
         """The selected systems, then the others from the best mean down, infeasible ones last.
@@ -228,8 +237,7 @@ class Selection(Result):
         lasted = self.eliminated if self.sequential and self.samples.crn else {}
 
         def standing(name: str) -> tuple[bool, float, float]:
-            mean = self.means[name]
-            score = math.inf if math.isnan(mean) else sign * mean
+            score = math.inf if math.isnan(self._scores[name]) else sign * self._scores[name]
             return name in self.infeasible, -lasted.get(name, math.inf), score
 
         return [*self.selected, *sorted((n for n in self.means if n not in chosen), key=standing)]

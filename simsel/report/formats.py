@@ -48,7 +48,9 @@ def level(confidence: float) -> str:
 
 def column(cells: Sequence[Cell]) -> list[str]:
     """Cells as text. Numbers share their decimals, and have enough to be told apart."""
-    numbers = [float(cell) for cell in cells if isinstance(cell, Real) and math.isfinite(cell)]
+    numbers = [
+        float(c) for c in cells if c is not None and isinstance(c, Real) and math.isfinite(c)
+    ]
     decimals = _decimals(numbers)
     return [_cell(cell, decimals) for cell in cells]
 
@@ -75,7 +77,7 @@ def _decimals(numbers: list[float]) -> int:
 
     def to_show(digits: int, of: float) -> int:
         # Below this, a gap is the rounding error of floating point.
-        return digits - 1 - math.floor(math.log10(of)) if of > 1e-12 * largest else 0
+        return digits - 1 - math.floor(math.log10(of) + 1e-6) if of > 1e-12 * largest else 0
 
     needed = max(to_show(4, of=largest), to_show(2, of=max(numbers) - min(numbers)), 0)
     # The smallest number and the gap between the two leaders earn a few more.

@@ -126,6 +126,7 @@ class _Subject:
         self.selection = result if isinstance(result, Selection) else None
         self.selected = set(getattr(result, "selected", ()))
         self.goal = getattr(result, "goal", None)
+        self.statistic = "variance" if getattr(result, "compares", "") == "variances" else "mean"
 
     @cached_property
     def samples(self) -> Samples:
@@ -141,8 +142,8 @@ class _Subject:
         return self.samples.metric
 
     @cached_property
-    def means(self) -> Mapping[str, float]:
-        return self.selection.means if self.selection else self.samples.means(self.metric)
+    def scores(self) -> Mapping[str, float]:
+        return self.selection._scores if self.selection else self.samples.means(self.metric)
 
     @cached_property
     def ranking(self) -> Sequence[str]:
@@ -152,12 +153,12 @@ class _Subject:
             return self.result.first, self.result.second
         if self.goal is None:
             return self.samples.names
-        return sorted(self.means, key=self.means.__getitem__, reverse=self.goal == "max")
+        return sorted(self.scores, key=self.scores.__getitem__, reverse=self.goal == "max")
 
     @property
     def scale(self) -> str:
         better = {"min": " (smaller is better)", "max": " (larger is better)"}
-        return self.metric + better.get(str(self.goal), "")
+        return f"{self.statistic} {self.metric}{better.get(str(self.goal), '')}"
 
     def part(self, shown: int, total: int, noun: str = "systems") -> str:
         which = "first" if self.goal is None else "leading"
@@ -195,7 +196,8 @@ def _race(subject: _Subject) -> Picture:
         limit = np.maximum(0, boundary.height - boundary.slope * stages)
         curves.append(Curve(name, stages, np.concatenate([[0], behind]), limit))
     rivals_met = {boundary.rival for _, boundary in last}
-    rival = "the winner" if rivals_met == {result.best} else "the rival that eliminated it"
+    winner = f"the winner ({result.best})"
+    rival = winner if rivals_met == {result.best} else "the rival that eliminated it"
     total = len(result.boundaries)
     return Race(
         title="The elimination race",
@@ -220,7 +222,7 @@ def _intervals(subject: _Subject) -> Picture:
     names = [name for name in subject.ranking if name in gaps][:MOST_ROWS]
     return Ranges(
         title=f"Against {summaries.reference(gaps)}",
-        xlabel=f"gap in mean {subject.scale}",
+        xlabel=f"gap in {subject.scale}",
         rows=[
             Row(name, gap.estimate, gap.low, gap.high, name in subject.selected)
             for name, gap in zip(names, map(gaps.__getitem__, names), strict=True)
@@ -250,7 +252,7 @@ def _differences(subject: _Subject) -> Picture:
         raise _Unsupported("two systems run on common random numbers")
     x, y = subject.samples.paired(*pair)
     # Different scenarios are independent, so mismatching them undoes the common random numbers.
-    clouds = {"with": x - y, "without": x - np.roll(y, len(y) // 2)}
+    clouds = {"with": x - y, "without": x - np.roll(y, 1)}
     tight, loose = column([float(cloud.std(ddof=1)) for cloud in clouds.values()])
     return Strips(
         title="With and without common random numbers",
@@ -280,16 +282,17 @@ def _parameter(subject: _Subject) -> Picture:
     else:
         given = dict.fromkeys(str(parameters[name][along]) for name in subject.samples.names)
         categories, places = list(given), {text: float(i) for i, text in enumerate(given)}
-    curves, points = [], {}
+    curves = []
+    points: dict[str, tuple[float, float]] = {}
     for label, names in list(lines.items())[:MOST_LINES]:
-        points |= {n: (places[str(parameters[n][along])], subject.means[n]) for n in names}
+        points |= {n: (places[str(parameters[n][along])], subject.scores[n]) for n in names}
         x, y, reach = np.array(sorted((*points[name], subject.reach(name)) for name in names)).T
         curves.append(Curve(label, x, y, reach=reach))
     marked = {"selected": subject.selected, "infeasible": getattr(subject.result, "infeasible", ())}
     return Response(
-        title=f"Mean {metric} against {along}",
+        title=f"{subject.statistic.title()} {metric} against {along}",
         xlabel=along,
-        ylabel=f"mean {subject.scale}",
+        ylabel=subject.scale,
         curves=curves,
         categories=categories,
         marks={mark: [points[n] for n in points if n in names] for mark, names in marked.items()},
@@ -314,11 +317,11 @@ def _are_numbers(values: Mapping[str, Any]) -> bool:
 def _means(subject: _Subject) -> Picture:
     rows = []
     for name in subject.ranking[:MOST_ROWS]:
-        mean, reach = subject.means[name], subject.reach(name)
+        mean, reach = subject.scores[name], subject.reach(name)
         rows.append(Row(name, mean, mean - reach, mean + reach, name in subject.selected))
     return Ranges(
-        title="Mean of each system",
-        xlabel=f"mean {subject.scale}",
+        title=f"{subject.statistic.title()} of each system",
+        xlabel=subject.scale,
         rows=rows,
         note=_sentences(subject.about_means, subject.part(len(rows), len(subject.ranking))),
     )

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import io
-import os
+import re
 import textwrap
 import warnings
 from collections.abc import Sequence
 from functools import singledispatch
+from itertools import groupby
 from typing import Any
 
 import matplotlib.style
@@ -26,7 +27,7 @@ COLOURS = ("#0b4f8a", "#d55e00", "#009e73", "#a0508c", "#7a7a7a")
 MARKERS = "osD^v"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 STRONG, FAINT, RULE = COLOURS[0], "#a9b4bf", "#777777"
-WIDTH, PAGE_WIDTH = 7.0, 5.0  # inches; a page's pictures must be legible on a phone
+WIDTH, PAGE_WIDTH = 7.0, 4.6  # inches; a page's pictures must be legible on a phone
 NAME_WIDTH = 24  # characters on each of a name's two lines
 LETTER = 0.07  # inches that a small letter takes
 
@@ -75,13 +76,13 @@ def svg(picture: Picture) -> bytes:
 def _height(picture: Picture) -> float:
     if isinstance(picture, Ranges | Bars):
         return 0.9 + 0.33 * len(picture.rows)
-    return 3.7 if isinstance(picture, Curves) else 2.2
+    return 3.5 if isinstance(picture, Curves) else 2.2
 
 
 def _draw(picture: Picture, ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     ax.set_xlabel(_label(picture.xlabel, 44), fontsize="small")
     if isinstance(picture, Curves):
         ax.set_ylabel(_label(picture.ylabel, 44), fontsize="small")
@@ -173,7 +174,8 @@ def _response(picture: Response, ax: Axes) -> None:
 @_marks.register
 def _settling(picture: Settling, ax: Axes) -> None:
     for curve, style, dashes in zip(picture.curves, _styles(picture), DASHES, strict=False):
-        ax.plot(curve.x, curve.y, linewidth=1.2, **style | {"marker": None, "linestyle": dashes})
+        style.update(marker=None, linestyle=dashes)
+        ax.plot(curve.x, curve.y, linewidth=1.2, **style)
     if picture.warm_up is not None:
         ax.axvspan(0, picture.warm_up, color=FAINT, alpha=0.4, label="warm-up")
         ax.axvline(picture.warm_up, color=RULE, linewidth=1)
@@ -193,7 +195,7 @@ def _legend(ax: Axes) -> None:
     """In room made for it above the data, which it would otherwise hide."""
     _, labels = ax.get_legend_handles_labels()
     if labels:
-        columns = max(1, min(len(labels), 56 // (max(map(len, labels)) + 7)))
+        columns = max(1, min(len(labels), 52 // (max(map(len, labels)) + 7)))
         share = 0.03 + 0.06 * -(-len(labels) // columns)
         bottom, top = ax.get_ylim()
         ax.set_ylim(bottom, bottom + (top - bottom) / (1 - share))
@@ -217,13 +219,14 @@ def _distinct(names: Sequence[str], most: int) -> list[str]:
     """Names of at most this length that can still be told apart."""
     names = [printable(name) for name in names]
     if len(names) > 1 and max(map(len, names)) > most:
-        # What all of them share, up to a word's end, is the first thing to go.
-        start = os.path.commonprefix(names).rfind(" ") + 1
-        end = os.path.commonprefix([name[start:][::-1] for name in names]).rfind(" ") + 1
+        # The words that all of them share are the first to go.
+        shared = set.intersection(*(set(name.split()) for name in names))
+        runs = (groupby(name.split(), shared.__contains__) for name in names)
         names = [
-            "..." * (start > 0) + name[start : len(name) - end] + "..." * (end > 0)
-            for name in names
+            " ".join("..." if common else " ".join(words) for common, words in run) for run in runs
         ]
+    if max(map(len, names), default=0) > most:
+        names = [re.sub(r"\w+=", "", name) for name in names]  # then the parameters' names
     short = [shorten(name, most) for name in names]
     if len(set(short)) < len(short):
         return [f"{i}. {shorten(name, most - 4)}" for i, name in enumerate(names, 1)]

@@ -6,6 +6,7 @@ both are swapped while a model runs.
 
 from __future__ import annotations
 
+import importlib
 import os
 import sys
 from collections import deque
@@ -151,7 +152,7 @@ def _terminal(stream: TextIO) -> Iterator[Show]:
 @contextmanager
 def _notebook() -> Iterator[Show]:
     # rich needs ipywidgets to redraw in a notebook; a display handle needs nothing.
-    ipython = sys.modules["IPython.display"]
+    ipython = importlib.import_module("IPython.display")
     handle = None
 
     def show(status: Status) -> None:

@@ -10,6 +10,12 @@ from simsel.report.formats import MOST_SYSTEMS, column, counted, level, percent
 from simsel.results import Difference, Interval, Result, Samples, Selection
 from simsel.summary import Cell, Summary, Table
 
+QUESTIONS = {
+    "means": "mean {}",
+    "variances": "the variance of {}",
+    "successes": "the chance of {}",
+    "wins": "how often each has the best {}",
+}
 TECHNIQUES = {
     "crn": "common random numbers",
     "antithetic": "antithetic pairs",
@@ -25,8 +31,9 @@ def describe(result: Result) -> Summary:
 @describe.register
 def _selection(result: Selection) -> Summary:
     samples = result.samples
+    question = QUESTIONS[result.compares].format(result.metric)
     effort = (
-        f"Compared {counted(len(result.means), 'system')} on {result.metric} "
+        f"Compared {counted(len(result.means), 'system')} on {question} "
         f"({'smaller' if result.goal == 'min' else 'larger'} is better) "
         f"in {counted(result.replications, 'replication')}."
     )
@@ -102,14 +109,13 @@ def _standings(result: Selection, names: Sequence[str]) -> Table:
         f"mean {result.metric}": [result.means[name] for name in names],
     }
     if result.compares == "variances":
-        observed = (result.samples.values(name) for name in names)
-        columns["variance"] = [float(x.var(ddof=1)) if len(x) > 1 else None for x in observed]
+        columns["variance"] = [result._scores[name] for name in names]
     columns["observations"] = [result.counts[name] for name in names]
     notes = list(caveats(result))
     if result.intervals:
         intervals = [result.intervals.get(name) for name in names]
-        columns["gap from"] = [interval and interval.low for interval in intervals]
-        columns["gap to"] = [interval and interval.high for interval in intervals]
+        columns["gap from"] = [interval.low if interval else None for interval in intervals]
+        columns["gap to"] = [interval.high if interval else None for interval in intervals]
         notes.append(f"Gap: {gaps(result.intervals)}")
     columns["outcome"] = [_outcome(result, name) for name in names]
     return Table(

@@ -44,6 +44,7 @@ def _lines(table: Table, width: int) -> Iterator[str]:
     ]
     # Columns that do not fit go into a further panel, which repeats the first column.
     panels = [columns[:2]]
+    width += max(0, _width(columns[0][0]) - width // 2)  # long names leave room for some numbers
     for cells in columns[2:]:
         if _width(GAP.join(["", *(other[0] for other in panels[-1]), cells[0]])) > width:
             panels.append(columns[:1])
