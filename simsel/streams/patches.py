@@ -33,7 +33,7 @@ class Patches:
 
     def install(self) -> None:
         values = [read(namespace) for namespace, _, read in _NAMESPACES]
-        methods = list(map(vars(random.Random).get, stdlib.METHODS))
+        methods = list(map(vars(random.Random).get, stdlib.ATTRIBUTES))
         process_init = simpy.Process.__init__  # the model may have a patch of its own
         scipy_classes = [
             cls
@@ -44,7 +44,7 @@ class Patches:
         self._undo.append((values, methods, process_init, scipy_classes))
         for namespace, new, _ in _NAMESPACES:
             namespace.update(new)
-        for name, method in stdlib.METHODS.items():
+        for name, method in stdlib.ATTRIBUTES.items():
             setattr(random.Random, name, method)
         simpy.Process.__init__ = with_lineage(process_init)  # type: ignore[method-assign,assignment]
         for cls in scipy_classes:
@@ -59,7 +59,7 @@ class Patches:
         for cls in scipy_classes:
             del cls._random_state
         simpy.Process.__init__ = process_init  # type: ignore[method-assign]
-        for name, method in zip(stdlib.METHODS, methods, strict=True):
+        for name, method in zip(stdlib.ATTRIBUTES, methods, strict=True):
             if method is None:  # inherited from the C base class
                 delattr(random.Random, name)
             else:
@@ -88,9 +88,12 @@ class _ScipyState:
             return self
         held = vars(distribution)["_random_state"]
         run = current.replication
-        if run is None or isinstance(held, generators.StandIn) or id(held) in run.private:
+        if run is None or isinstance(held, generators.StandIn):
             return held
-        return self._substitutes.for_owner(held)
+        # Kept for this replication only: each may be given its own copy of the distribution.
+        if id(held) not in run.stand_ins:
+            run.stand_ins[id(held)] = held, self._substitutes.for_owner(held, remember=False)
+        return run.stand_ins[id(held)][1]
 
     def __set__(self, distribution: Any, generator: Any) -> None:
         attributes = vars(distribution)
@@ -98,7 +101,7 @@ class _ScipyState:
             return  # `rvs` puts back what it has read
         run = current.replication
         if run is not None and not isinstance(generator, generators.StandIn):
-            run.assign(generator, generator)  # made in this run, from a seed that is honoured
+            run.stand_ins[id(generator)] = generator, generator  # its seed is honoured
         attributes["_random_state"] = generator
 
 

@@ -25,7 +25,7 @@ class Replication:
 
     __slots__ = (
         "always_keyed", "env", "index", "key", "ledger", "mirrored", "offset", "private",
-        "purposes", "root", "saved", "scale",
+        "purposes", "root", "saved", "scale", "stand_ins",
     )  # fmt: skip
 
     def __init__(self, ledger: Ledger, key: int, index: int, mirrored: bool) -> None:
@@ -43,6 +43,8 @@ class Replication:
         self.private: dict[int, tuple[Any, Any]] = {}
         # States that the model has read from those ordinary generators.
         self.saved: tuple[Any, ...] = ()
+        # By id: a generator met in a SciPy distribution, and what draws for it.
+        self.stand_ins: dict[int, tuple[Any, Any]] = {}
 
     @property
     def seed(self) -> int:

@@ -73,8 +73,8 @@ class _Scan:
         self._packages: set[str] = set()
         self._globals_seen: set[tuple[int, str]] = set()
         # There may be many thousands of parameter objects of one class.
-        self._is_users = functools.cache(self._is_users_class)
-        self._slots = functools.cache(_slots)
+        self._is_users: Callable[[Any], bool] = functools.cache(self._is_users_class)
+        self._slots: Callable[[Any], list[MemberDescriptorType]] = functools.cache(_slots)
 
     def run(self, roots: list[object]) -> list[Binding]:
         roots = [r for r in roots if type(r) is not dict or not _all_atoms(r.values())]

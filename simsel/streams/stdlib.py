@@ -21,6 +21,7 @@ from simsel.streams.variates import normal
 GLOBAL: random.Random = random._inst
 _NAMES = [name for name in random.__all__ if hasattr(random.Random, name)]
 _REAL: dict[str, Any] = {name: getattr(random.Random, name) for name in _NAMES}
+_REAL_REDUCE = random.Random.__reduce__
 _MAX_INVERTED_RANGE = 2**32
 
 # A generator that the patches do not reach.
@@ -159,6 +160,7 @@ class Keyed:
         copying = sys._getframe(1).f_code.co_name == "__setstate__"
         if copying:  # a new object, which may outlive the replication
             _REAL["setstate"](self, state)
+            vars(self).pop("_simsel_made_in_run", None)
         if not copying or any(state is saved for saved in run.saved):
             run.restore(self, state, lambda: private)
 
@@ -176,6 +178,11 @@ def _fed(name: str) -> Callable[..., Any]:
     return method
 
 
+def _reduce(generator: Any) -> Any:
+    """Let a copy of `random.gauss`, say among a system's parameters, still be the global one."""
+    return "_inst" if generator is GLOBAL else _REAL_REDUCE(generator)
+
+
 def _in_state(state: Any) -> Any:
     generator = _Ordinary.__new__(_Ordinary)
     generator.setstate(state)
@@ -189,6 +196,7 @@ for _name, _method in _REAL.items():
     vars(Keyed)[_name].__doc__ = _method.__doc__
 
 METHODS: dict[str, Any] = {name: vars(Keyed)[name] for name in _NAMES}
+ATTRIBUTES: dict[str, Any] = {**METHODS, "__reduce__": _reduce}
 FUNCTIONS: dict[str, Any] = {name: MethodType(METHODS[name], GLOBAL) for name in _NAMES}
 
 

@@ -23,16 +23,16 @@ class Substitutes:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._stand_ins: dict[int, Any] = {}
-        self._owners: dict[int, tuple[Any, Any]] = {}
 
     def for_name(self, value: Any) -> Any:
         """Return our version of a class or function of `numpy.random`, or None."""
         return _NAMES.get(id(value))
 
-    def for_generator(self, generator: Any) -> Any:
-        if id(generator) not in self._stand_ins:
-            self._stand_ins[id(generator)] = generators.stand_in(generator)
-        return self._stand_ins[id(generator)]
+    def for_generator(self, generator: Any, *, remember: bool = True) -> Any:
+        stand_in = self._stand_ins.get(id(generator)) or generators.stand_in(generator)
+        if remember:
+            self._stand_ins[id(generator)] = stand_in
+        return stand_in
 
     def for_method(self, method: Any) -> Any:
         """Return our version of a generator's bound method, or None if it is not one."""
@@ -43,23 +43,18 @@ class Substitutes:
             return getattr(self.for_owner(owner), method.__name__)
         return None
 
-    def for_owner(self, owner: Any) -> Any:
+    def for_owner(self, owner: Any, *, remember: bool = True) -> Any:
         """Return what draws for the generator behind a bound method or a SciPy distribution.
 
         That is usually a global generator, but pickling turns it into a private copy. To treat
         the two alike, every such generator counts as the global one unless its seed is kept.
         """
-        if id(owner) not in self._owners:
-            self._owners[id(owner)] = (owner, self._choose_owner(owner))
-        return self._owners[id(owner)][1]
-
-    def _choose_owner(self, owner: Any) -> Any:
         if type(owner) is Generator:
-            return self.for_generator(owner)
+            return self.for_generator(owner, remember=remember)
         if type(owner) not in (random.Random, RandomState):
             return owner
         is_global = owner is stdlib.GLOBAL or owner is generators.REAL_GLOBAL
         kept = self._ledger.keeps_any and not is_global and self._ledger.keeps(seed_of(owner))
         if type(owner) is RandomState:
-            return self.for_generator(owner) if kept else generators.GLOBAL
+            return self.for_generator(owner, remember=remember) if kept else generators.GLOBAL
         return owner if kept else stdlib.GLOBAL

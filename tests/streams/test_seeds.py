@@ -147,6 +147,24 @@ def test_the_seed_of_an_unused_generator_is_read_back(make, seed):
     assert seed_of(make()) is None
 
 
+@pytest.mark.parametrize("keep_seeds", [[], [42]])
+def test_parameters_may_be_copied_between_replications(keep_seeds):
+    frozen = stats.uniform()
+    frozen.random_state = 42
+    parameters = {"u": random.random, "scipy": frozen, "own": [make(42) for make in EXISTING]}
+    expected = [np.random.RandomState(42).random(), *(make(42).random() for make in EXISTING)]
+    random.seed(42)
+    outputs = []
+    with Capture([parameters], keep_seeds=keep_seeds) as capture:
+        for index in (0, 1, 0):
+            twin = copy.deepcopy(parameters)
+            capture.begin(1, index)
+            outputs.append([twin["u"](), twin["scipy"].rvs(), *(g.random() for g in twin["own"])])
+    assert outputs[0] == outputs[2]
+    assert outputs[0][0] != outputs[1][0]
+    assert (outputs[1][1:] == expected) == bool(keep_seeds)
+
+
 def test_keep_seeds_must_be_a_list():
     with pytest.raises(UsageError, match=r"keep_seeds=\[42\]"):
         Capture([], keep_seeds=42)
