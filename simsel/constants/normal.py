@@ -162,4 +162,4 @@ def _check_room(k: int, confidence: float, m: int, held: int, ordered: bool) -> 
 
 def _overtaken(k: int, leads: Floats) -> Floats:
     """For each lead, the chance that one of k - 1 standard normal rivals makes it up."""
-    return any_of(k - 1, scipy.special.ndtr(-SCORES - leads[:, None])) @ WEIGHTS
+    return np.asarray(any_of(k - 1, scipy.special.ndtr(-SCORES - leads[:, None])) @ WEIGHTS)

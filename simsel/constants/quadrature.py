@@ -66,8 +66,7 @@ def chi_square_nodes(df: int) -> Floats:
 
 def any_of(count: int, chance: Floats) -> Floats:
     """The chance of at least one among so many independent events."""
-    log_none: Floats = scipy.special.xlog1py(count, -np.minimum(chance, 1))
-    return -np.expm1(log_none)
+    return np.asarray(-np.expm1(scipy.special.xlog1py(count, -np.minimum(chance, 1))))
 
 
 def solve(miss: Callable[[float], float], confidence: float) -> float:

@@ -100,7 +100,8 @@ class TamhaneBechhofer(KnownSigma):
         kept = np.flatnonzero(means.max() - means <= d * self.sigma / math.sqrt(n1))
         rows = first[kept]
         if len(kept) > 1:
-            rows = np.hstack([rows, (yield from observe(kept, n1, n1 + n2, remaining=0))])
+            second = yield from normal.second_stage(kept, n1, np.full(len(kept), n1 + n2))
+            rows = np.hstack([rows, np.array(second)])
         selected, ties = normal.top(entrants, kept, rows.mean(axis=1))
         return Verdict(
             selected,

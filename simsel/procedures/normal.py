@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from simsel.errors import listing
-from simsel.procedures.protocol import Entrants
+from simsel.procedures.protocol import Entrants, Request, Steps
 from simsel.results import Floats, Interval, Ints
 
 INDEPENDENT = "the systems are independent and observations are roughly normal"
@@ -64,6 +64,12 @@ def screen_to_best(rows: Floats, confidence: float) -> Ints:
     k, n = rows.shape
     width = bonferroni_t(k, n, confidence) / np.sqrt(n)
     return screen(rows.mean(axis=1), lambda j, i: width * deviations(rows[i] - rows[j]))
+
+
+def second_stage(kept: Ints, start: int, stops: Ints) -> Steps[list[Floats]]:
+    """The last observations, of the only systems that can still win: an array for each."""
+    flat = yield Request(kept, start, stops, remaining=0, contenders=kept)
+    return np.split(flat, np.cumsum(stops - start)[:-1])
 
 
 def intervals_with_best(means: Floats, delta: float, confidence: float) -> dict[int, Interval]:

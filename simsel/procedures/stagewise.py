@@ -35,7 +35,9 @@ class Deficits:
     def advance(self) -> Steps[None]:
         self.stage += 1
         left = (self.last - self.stage) * len(self.systems)
-        values = yield Request(self.systems, self.stage - 1, self.stage, left > 0, left)
+        values = yield Request(
+            self.systems, self.stage - 1, self.stage, left > 0, left, self.systems
+        )
         if self.stage <= STAGES_CHECKED and len(values) == self.entrants.k:
             self._opening.append(values)
         self.behind += values[0] - values

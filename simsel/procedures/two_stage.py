@@ -13,16 +13,7 @@ from simsel import constants
 from simsel.constants.normal import check_places
 from simsel.constants.quadrature import MOST_OBSERVATIONS
 from simsel.procedures import claims, normal
-from simsel.procedures.protocol import (
-    Aim,
-    Entrants,
-    Procedure,
-    Steps,
-    Verdict,
-    observe,
-    observe_each,
-    percent,
-)
+from simsel.procedures.protocol import Aim, Entrants, Procedure, Steps, Verdict, observe, percent
 from simsel.results import Floats, Ints
 
 
@@ -74,7 +65,7 @@ class TwoStage(Procedure):
             if not needed.max() <= MOST_OBSERVATIONS:
                 return self._out_of_reach(normal.top(entrants, kept, means, self._places())[0])
             sizes = np.maximum(self.n0 + self.least_second_stage, np.ceil(needed))
-            second = yield from observe_each(kept, self.n0, sizes.astype(np.int64), remaining=0)
+            second = yield from normal.second_stage(kept, self.n0, sizes.astype(np.int64))
             plain = np.array([np.concatenate(x).mean() for x in zip(first, second, strict=True)])
             means = plain + list(map(self._reweighting, first, second, needed))
         selected, notices = normal.top(entrants, kept, means, self._places())
