@@ -61,7 +61,7 @@ def chi_square_nodes(df: int) -> Floats:
     """The quantiles at SCORES: `WEIGHTS @ f(nodes)` is the mean of f, for any df."""
     tail = scipy.special.ndtr(-np.abs(SCORES))
     lower, upper = scipy.special.gammaincinv(df / 2, tail), scipy.special.gammainccinv(df / 2, tail)
-    return np.where(SCORES < 0, 2 * lower, 2 * upper)
+    return np.asarray(2 * np.where(SCORES < 0, lower, upper))
 
 
 def any_of(count: int, chance: Floats) -> Floats:
