@@ -1,5 +1,6 @@
 """Ranking-and-selection procedures. Each knows only numbers."""
 
+from simsel.procedures.bayes_inspired import BayesInspired
 from simsel.procedures.bernoulli import (
     BechhoferKulkarni,
     BernoulliBKS,
@@ -20,6 +21,7 @@ from simsel.procedures.multinomial import (
     MultinomialBKS,
     RameyAlam,
 )
+from simsel.procedures.ocba import OCBA
 from simsel.procedures.protocol import Procedure
 from simsel.procedures.stagewise import BechhoferKieferSobel, Paulson, Tong
 from simsel.procedures.subsets import BetterThanControl, GuptaSubset, ScreenToBest
@@ -37,7 +39,9 @@ from simsel.procedures.variances import BechhoferSobel, GuptaSobel
 
 __all__ = [
     "NSGS",
+    "OCBA",
     "Alam",
+    "BayesInspired",
     "Bechhofer",
     "BechhoferDunnettSobel",
     "BechhoferElmaghrabyMorse",

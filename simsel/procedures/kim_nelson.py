@@ -12,7 +12,8 @@ import numpy as np
 from simsel.errors import UsageError
 from simsel.procedures import claims
 from simsel.procedures.protocol import Entrants, Procedure, Steps, Verdict, observe
-from simsel.procedures.race import Race, Record
+from simsel.procedures.race import Race
+from simsel.procedures.record import Record
 from simsel.results import Floats
 
 MOST_SYSTEMS = 5_000  # a number for each pair is then 200 MB

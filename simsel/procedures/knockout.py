@@ -11,7 +11,8 @@ import numpy as np
 from simsel.errors import check_count
 from simsel.procedures import claims
 from simsel.procedures.protocol import Entrants, Procedure, Steps, Verdict, observe
-from simsel.procedures.race import Race, Record
+from simsel.procedures.race import Race
+from simsel.procedures.record import Record
 from simsel.results import Ints
 
 

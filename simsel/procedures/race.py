@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from simsel.errors import UsageError, listing
-from simsel.procedures.protocol import Entrants, Request, Verdict
+from simsel.errors import UsageError
+from simsel.procedures.protocol import Request
+from simsel.procedures.record import Record
 from simsel.results import Boundary, Floats, Ints
 
 _BLOCK = 1 << 16  # pairs handled at a time, so that temporary arrays stay in the cache
@@ -29,39 +29,6 @@ def check_spread(heights: Floats, setting: str) -> None:
         raise UsageError(
             f"The outputs vary so much more than {setting} that no run could ever end. "
             f"Check that {setting} is in the units of the output, and look for runaway values."
-        )
-
-
-@dataclass
-class Record:
-    """Who left one or more races, in order, and how."""
-
-    entrants: Entrants
-    eliminated: list[int] = field(default_factory=list)
-    boundaries: dict[int, Boundary] = field(default_factory=dict)
-    ties: dict[int, list[int]] = field(default_factory=dict)  # by the system drawn from them
-
-    def draw(self, tied: list[int]) -> int:
-        """One of several systems that the data could not separate."""
-        winner = tied[self.entrants.leader(np.zeros(len(tied)))]
-        for system in tied:
-            if system != winner:
-                self.ties.setdefault(winner, []).extend([system, *self.ties.pop(system, [])])
-        return winner
-
-    def verdict(self, winner: int, guarantee: str) -> Verdict:
-        names, notices = self.entrants.names, []
-        if tied := sorted(self.ties.get(winner, [])):
-            notices.append(
-                f"{names[winner]!r} tied exactly with {listing((names[i] for i in tied), 20)} and "
-                "was drawn at random. The runs show no difference: take whichever suits you."
-            )
-        return Verdict(
-            [winner],
-            guarantee,
-            eliminated=self.eliminated,
-            boundaries=self.boundaries,
-            notices=notices,
         )
 
 
