@@ -1,0 +1,58 @@
+"""Find the best configuration of a simulation model, with a stated probability of being right."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simsel import constants, intervals, output, procedures
+    from simsel.assessment.audit import Audit, audit
+    from simsel.assessment.plan import Plan
+    from simsel.comparison import SystemComparison
+    from simsel.errors import Interrupted, ModelError, SimselError, StoreError, UsageError
+    from simsel.procedures import KimNelson, Rinott
+    from simsel.procedures.feasibility import at_least, at_most
+    from simsel.results import Difference, Interval, Samples, Selection
+    from simsel.tables import Analysis, analyze, read_samples, read_systems
+    from simsel.wrapping.script import Script
+    from simsel.wrapping.steady import SteadyState
+    from simsel.wrapping.systems import grid
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis", "Audit", "Difference", "Interrupted", "Interval", "KimNelson", "ModelError", "Plan",
+    "Rinott", "Samples", "Script", "Selection", "SimselError", "SteadyState", "StoreError",
+    "SystemComparison", "UsageError", "analyze", "at_least", "at_most", "audit", "constants",
+    "grid", "intervals", "output", "procedures", "read_samples", "read_systems",
+]  # fmt: skip
+
+# Names are imported on first use, so that a worker or `simsel --help` loads only what it needs.
+_HOMES = {
+    "assessment.audit": ("Audit", "audit"),
+    "assessment.plan": ("Plan",),
+    "comparison": ("SystemComparison",),
+    "errors": ("Interrupted", "ModelError", "SimselError", "StoreError", "UsageError"),
+    "procedures": ("KimNelson", "Rinott"),
+    "procedures.feasibility": ("at_least", "at_most"),
+    "results": ("Difference", "Interval", "Samples", "Selection"),
+    "tables": ("Analysis", "analyze", "read_samples", "read_systems"),
+    "wrapping.script": ("Script",),
+    "wrapping.steady": ("SteadyState",),
+    "wrapping.systems": ("grid",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'simsel' has no attribute {name!r}", name=name)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"simsel.{home}"), name)
+            return globals()[name]
+    return importlib.import_module(f"simsel.{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -25,8 +25,30 @@ class UsageError(SimselError, ValueError):
 class ModelError(SimselError):
     """A replication raised, returned no usable number, overran or could not be repeated."""
 
+    # The replication's address, where one replication is to blame.
     system: str | None = None
     replication: int | None = None
+    phase: str = "select"
+    seed: int | None = None
+    crn: bool = True
+    mirrored: bool = False
+
+    @property
+    def problem(self) -> str:
+        return super().__str__()
+
+    @property
+    def reproduce(self) -> str:
+        if self.system is None:
+            return ""
+        options = ("" if self.crn else ", crn=False") + (", mirrored=True" if self.mirrored else "")
+        return (
+            f"To reproduce it: comparison.replicate({self.system!r}, {self.replication}, "
+            f"phase={self.phase!r}, seed={self.seed}{options})"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.problem}\n{self.reproduce}".rstrip()
 
 
 class StoreError(SimselError):

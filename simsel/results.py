@@ -6,7 +6,8 @@ import dataclasses
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -268,6 +269,12 @@ class Progress:
     systems: int
     workers: int
     seconds: float
+
+    @staticmethod
+    def display(mode: bool | Literal["auto"]) -> AbstractContextManager[Callable[[Progress], None]]:
+        from simsel.report import progress
+
+        return progress.display(mode)
 
 
 def _plain(value: object) -> Any:

@@ -36,3 +36,7 @@ def nothing(reason: str) -> str:
 def rare_event(runs: int, confidence: float) -> float | None:
     """The largest chance per run of an event that so many runs miss with chance 1 - confidence."""
     return 1 - (1 - confidence) ** (1 / runs) if runs else None
+
+
+def stopped(reason: str) -> str:
+    return nothing(f"the run was stopped by {reason} before the procedure had decided")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from array import array
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -15,40 +14,9 @@ from simsel.errors import UsageError, check_count, check_goal, listing, unknown
 from simsel.procedures import claims
 from simsel.procedures.claims import rare_event
 from simsel.procedures.guard import guarded
+from simsel.procedures.ledger import Ledger
 from simsel.procedures.protocol import Entrants, Procedure, Request, Verdict
-from simsel.results import Floats, Goal, Interval, Ints, Samples, Selection
-
-
-class Ledger:
-    """Observations in the order they were used, packed so that millions stay small."""
-
-    def __init__(self) -> None:
-        self._systems = array("q")
-        self._indices = array("q")
-        self._values = array("d")
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    def add(self, request: Request, values: Floats) -> None:
-        """Record the reply to a request: a value, or a row of values, per observation."""
-        systems, start, stop = request[:3]
-        if isinstance(start, int) and isinstance(stop, int) and stop == start + 1:
-            self._systems.frombytes(systems.astype(np.int64, copy=False).tobytes())
-            self._indices.extend(array("q", [start]) * len(systems))
-        else:
-            for system, first, last in request.spans():
-                self._systems.extend(array("q", [system]) * (last - first))
-                self._indices.extend(range(first, last))
-        self._values.frombytes(values.tobytes())
-
-    def split(self, k: int, width: int) -> tuple[list[Ints], list[Floats]]:
-        """Each system's indices and table of observations."""
-        systems, indices = np.array(self._systems), np.array(self._indices)
-        order = np.lexsort((indices, systems))
-        cuts = np.searchsorted(systems[order], np.arange(1, k))
-        table = np.array(self._values).reshape(len(indices), width)
-        return np.split(indices[order], cuts), np.split(table[order], cuts)
+from simsel.results import Floats, Goal, Interval, Samples, Selection
 
 
 class Contest:
@@ -73,7 +41,9 @@ class Contest:
         procedure.check(self.entrants)
         self.request: Request | None = None
         self._limit = math.inf if max_replications is None else max_replications
-        self._ledger = Ledger()
+        self._used = 0
+        self._told = Ledger()
+        self._stopped_by = ""
         self._racing = self.entrants.everyone
         self._last_request = False
         self._verdict: Verdict | None = None
@@ -98,13 +68,20 @@ class Contest:
             if name not in wanted and np.size(observations[name]):
                 raise UsageError(f"No observation of {name!r} was asked for: follow ask().")
         parts = [_checked(name, observations.get(name, ()), wanted[name]) for name in wanted]
-        self.send(np.concatenate(parts))
+        assert self.request is not None
+        spans, values = self.request.spans(), np.concatenate(parts)
+        self.send(values)
+        self._told.add(
+            (system for system, start, stop in spans for _ in range(start, stop)),
+            (index for _, start, stop in spans for index in range(start, stop)),
+            {"value": values},
+        )
 
     def send(self, values: Floats) -> None:
         """`tell` without names or checks: the flat reply to `request`."""
         assert self.request is not None
         oriented = self.procedure.orient(values, self.entrants.goal)
-        self._ledger.add(self.request, values)
+        self._used += len(values)
         if self._last_request:
             self.stop("max_replications")
         else:
@@ -114,34 +91,23 @@ class Contest:
         """End now, with the leader so far and no guarantee."""
         self._steps.close()
         self.request = None
-        _, tables = self._ledger.split(self.entrants.k, 1)
-        goal = self.entrants.goal
-        racing = [int(i) for i in self._racing if len(tables[i])]
-        seen = [self.procedure.orient(tables[i][:, 0], goal) for i in racing]
-        leader = [racing[self.entrants.leader(self.procedure.standings(seen))]] if racing else []
-        self._verdict = Verdict(
-            leader,
-            claims.nothing(f"the run was stopped by {reason} before the procedure had decided"),
-            guaranteed=False,
-            notices=[f"Stopped early by {reason}. Allow more, or ask for less precision."],
-        )
+        self._stopped_by = reason
 
     @property
     def result(self) -> Selection:
-        verdict, entrants = self._verdict, self.entrants
+        entrants = self.entrants
+        return self.conclude(
+            self._told.samples(
+                entrants.names, ["value"], "value", crn=entrants.crn, seed=entrants.seed
+            )
+        )
+
+    def conclude(self, samples: Samples) -> Selection:
+        """The result, given the observations that were sent."""
+        verdict = self._standings(samples) if self._stopped_by else self._verdict
         if verdict is None:
             raise UsageError("The contest is not decided yet: keep calling ask() and tell().")
-        names = entrants.names
-        indices, tables = self._ledger.split(entrants.k, 1)
-        samples = Samples(
-            names=tuple(names),
-            outputs=("value",),
-            metric="value",
-            tables=dict(zip(names, tables, strict=True)),
-            indices=dict(zip(names, indices, strict=True)),
-            crn=entrants.crn,
-            seed=entrants.seed,
-        )
+        entrants, names = self.entrants, self.entrants.names
         counts = samples.counts
         selected = tuple(names[i] for i in verdict.selected)
         return Selection(
@@ -149,7 +115,7 @@ class Contest:
             selected=selected,
             guaranteed=verdict.guaranteed,
             guarantee=verdict.guarantee,
-            replications=len(self._ledger),
+            replications=sum(counts.values()),
             counts=counts,
             means=samples.means(),
             eliminated={names[i]: counts[names[i]] for i in verdict.eliminated},
@@ -160,12 +126,27 @@ class Contest:
             notices=list(verdict.notices),
             seed=entrants.seed,
             procedure=repr(self.procedure),
-            metric="value",
+            metric=samples.metric or "value",
             goal=entrants.goal,
+            compares=self.procedure.compares,
             sequential=self.procedure.sequential,
             rare_event=rare_event(min(counts.values()), self.procedure.confidence),
             boundaries={names[i]: boundary for i, boundary in verdict.boundaries.items()},
             samples=samples,
+        )
+
+    def _standings(self, samples: Samples) -> Verdict:
+        procedure, entrants = self.procedure, dataclasses.replace(self.entrants)  # ties fall alike
+        racing = [i for i in self._racing.tolist() if len(samples.tables[entrants.names[i]])]
+        seen = [procedure.orient(samples.values(entrants.names[i]), entrants.goal) for i in racing]
+        return Verdict(
+            [racing[entrants.leader(procedure.standings(seen))]] if racing else [],
+            claims.stopped(self._stopped_by),
+            guaranteed=False,
+            eliminated=np.setdiff1d(entrants.everyone, self._racing).tolist(),
+            notices=[
+                f"Stopped early by {self._stopped_by}. Allow more, or ask for less precision."
+            ],
         )
 
     def _advance(self, reply: Floats | None) -> None:
@@ -180,10 +161,10 @@ class Contest:
         self._racing = request.systems if request.more else self.entrants.everyone
         if request.contenders is not None:
             self._racing = request.contenders
-        if len(self._ledger) + size > self._limit:
+        if self._used + size > self._limit:
             # What is left of the budget still sharpens the standings.
             self._last_request = True
-            self.request = request.cut_to(int(self._limit) - len(self._ledger))
+            self.request = request.cut_to(int(self._limit) - self._used)
             if not self.request.size:
                 self.stop("max_replications")
 
@@ -194,9 +175,15 @@ def check_names(systems: Iterable[str]) -> list[str]:
         raise UsageError(
             f"There is nothing to choose between: the systems are {names!r}. Give at least two."
         )
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise UsageError(f"Duplicate system name {listing(repeated)}: give each its own.")
+    check_distinct(names)
     return names
+
+
+def check_distinct(names: Iterable[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise UsageError(
+            f"Duplicate system name {listing(repeated)}: list each once, or give each its own name."
+        )
 
 
 def check_seed(seed: int | None) -> int:

@@ -1,0 +1,274 @@
+"""`SystemComparison`: a model, its configurations, and the questions to ask of them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import closing
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simsel.analyses import constrained, difference, pilot, selection
+from simsel.errors import UsageError, check_confidence, check_count, check_number, unknown
+from simsel.execution.job import Job, Jobs
+from simsel.execution.session import PHASES, Session
+from simsel.execution.settings import KnownMean, Settings, Switch
+from simsel.execution.store import Store
+from simsel.procedures.contest import check_seed
+from simsel.procedures.feasibility import Constraint
+from simsel.procedures.guard import default_procedure
+from simsel.procedures.protocol import Procedure
+from simsel.results import Difference, FilePath, Goal, Samples, Selection
+from simsel.wrapping.systems import AnyModel, System, Systems, resolve
+
+if TYPE_CHECKING:
+    from simsel.assessment.plan import Plan
+
+
+class SystemComparison:
+    """Configurations of a simulation model, run on controlled random numbers.
+
+    Parameters
+    ----------
+    model
+        A function, a `Script` or a `SteadyState`; or a mapping from names to such models.
+    systems
+        `{name: parameters}`, a list of parameter dicts, or `grid(...)`.
+    metric
+        The output that decides, if there are several.
+    goal
+        "min" or "max".
+    seed
+        If there is none, it is the store's, or is drawn.
+    crn
+        Common random numbers: by default wherever the method allows them.
+    antithetic
+        An observation averages a run on U and a run on 1 - U.
+    macroreplication
+        Replications, or antithetic pairs, that are averaged into one observation.
+    controls
+        Control variates, as `{output: known mean}`. A mean may be a function of parameters.
+    keep_seeds
+        Seeds in the model that define it and must be honoured; True for all.
+    until
+        The end time, for a model that takes `env`.
+    n_jobs
+        Workers: by default all cores once that pays, or as `joblib.parallel_config` says.
+    store
+        A SQLite file that keeps every finished replication, so that a study can resume.
+    depends_on
+        Files or folders that the model reads: if they change, stored rows are not reused.
+    timeout
+        Seconds for one replication.
+    progress
+        A live display: by default in terminals and notebooks.
+    """
+
+    def __init__(
+        self,
+        model: AnyModel | Mapping[str, AnyModel],
+        systems: Systems | None = None,
+        *,
+        metric: str | None = None,
+        goal: Goal | None = None,
+        seed: int | None = None,
+        crn: Switch = "auto",
+        antithetic: bool = False,
+        macroreplication: int = 1,
+        controls: Mapping[str, KnownMean] | None = None,
+        keep_seeds: bool | Collection[int] | None = None,
+        until: float | None = None,
+        n_jobs: Jobs = "auto",
+        store: FilePath | None = None,
+        depends_on: FilePath | Iterable[FilePath] = (),
+        timeout: float | None = None,
+        progress: Switch = "auto",
+    ) -> None:
+        files = [depends_on] if isinstance(depends_on, str | os.PathLike) else depends_on
+        self._settings = settings = Settings(
+            job=Job(resolve(model, systems), _kept_seeds(keep_seeds), until, timeout),
+            metric=metric,
+            goal=goal,
+            seed=check_seed(seed),
+            crn=crn,
+            antithetic=antithetic,
+            macroreplication=macroreplication,
+            controls=controls or {},
+            n_jobs=n_jobs,
+            store=None if store is None else _absolute(store),
+            depends_on=tuple(map(_absolute, files)),
+            progress=progress,
+        )
+        if settings.store:
+            with closing(Store(settings.store)) as opened:
+                seed = opened.settle_seed(settings.seed, given=seed is not None)
+            self._settings = dataclasses.replace(settings, seed=seed)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(system.name for system in self._settings.job.systems)
+
+    @property
+    def seed(self) -> int:
+        return self._settings.seed
+
+    def __repr__(self) -> str:
+        return f"<SystemComparison of {len(self.names):,} systems, seed {self.seed}>"
+
+    def select(
+        self,
+        procedure: Procedure | None = None,
+        *,
+        delta: float | None = None,
+        confidence: float | None = None,
+        subject_to: Mapping[str, Constraint] | None = None,
+        max_replications: int | None = None,
+        max_seconds: float | None = None,
+    ) -> Selection:
+        """Find the best system, by Kim-Nelson with common random numbers or by `procedure`.
+
+        `delta` is the smallest difference in the metric that is worth detecting; `confidence`
+        is 0.95 unless given. `subject_to` limits other outputs, as in
+        `{"wait": at_most(5, tolerance=0.2)}`. At either maximum the selection stops early, with
+        the leader and no guarantee.
+        """
+        procedure = _procedure(procedure, delta, confidence)
+        limits = _limits(subject_to)
+        if max_replications is not None:
+            check_count("max_replications", max_replications)
+        if max_seconds is not None:
+            check_number("max_seconds", max_seconds, above=0)
+        settings, budget = self._settings, max_replications or math.inf
+        crn = procedure.allows_crn if settings.crn == "auto" else bool(settings.crn)
+        with Session(
+            settings, "select", crn=crn, constrained=list(limits), max_seconds=max_seconds
+        ) as session:
+            if limits:
+                return constrained.select_feasible(session, procedure, limits, budget)
+            return selection.select(session, procedure, budget)
+
+    def compare(
+        self,
+        first: str,
+        second: str,
+        *,
+        n: int | None = None,
+        half_width: float | None = None,
+        confidence: float = 0.95,
+    ) -> Difference:
+        """An interval on the first system's mean minus the second's.
+
+        It takes `n` observations of each (30 unless given), or as many as `half_width` needs.
+        The interval is paired under common random numbers, and Welch's otherwise.
+        """
+        check_confidence(confidence)
+        if first == second:
+            raise UsageError(f"Both systems are {first!r}: name two different ones.")
+        if n is not None and half_width is not None:
+            raise UsageError("Give n or half_width, not both: each settles the other.")
+        if half_width is not None:
+            check_number("half_width", half_width, above=0)
+        check_count("n", n := 30 if n is None else n, least=2)
+        with self._session("compare", [self._system(first), self._system(second)]) as session:
+            if half_width is None:
+                return difference.of_size(session, n, confidence)
+            return difference.of_width(session, half_width, confidence)
+
+    def run(self, n: int = 30) -> Samples:
+        """Just the observations: `n` of each system."""
+        check_count("n", n)
+        with self._session("run", self._settings.job.systems) as session:
+            session.observe_all(0, n)
+            return session.samples()
+
+    def plan(
+        self, *, n: int = 30, deltas: Sequence[float] | None = None, confidence: float = 0.95
+    ) -> Plan:
+        """Run a pilot of `n` observations a system, and show what selecting would cost."""
+        with self._session("pilot", self._settings.job.systems) as session:
+            return pilot.plan(session, n, deltas, confidence)
+
+    def replicate(
+        self,
+        system: str,
+        index: int,
+        *,
+        phase: str = "select",
+        seed: int | None = None,
+        crn: bool | None = None,
+        mirrored: bool = False,
+    ) -> dict[str, float]:
+        """Run one replication in this process and return its outputs, for debugging.
+
+        If the model raises, its own exception is the cause of the `ModelError`.
+        """
+        check_count("index", index, least=0)
+        if phase not in PHASES:
+            raise unknown("phase", phase, PHASES)
+        self._system(system)
+        settings = dataclasses.replace(
+            self._settings,
+            seed=self.seed if seed is None else check_seed(seed),
+            antithetic=True,  # its runs are all the plain ones and all the mirrored ones
+            n_jobs=1,
+            store=None,
+            progress=False,
+        )
+        with Session(settings, phase, crn=bool(settings.crn if crn is None else crn)) as session:
+            return session.replicate((self.names.index(system), 2 * int(index) + mirrored))
+
+    def _system(self, name: str) -> System:
+        if name not in (names := self.names):
+            raise unknown("system", name, names)
+        return self._settings.job.systems[names.index(name)]
+
+    def _session(self, phase: str, systems: Sequence[System]) -> Session:
+        job = dataclasses.replace(self._settings.job, systems=systems)
+        settings = dataclasses.replace(self._settings, job=job)
+        return Session(settings, phase, crn=bool(settings.crn))
+
+
+def _procedure(given: Procedure | None, delta: float | None, confidence: float | None) -> Procedure:
+    if given is None:
+        if delta is None:
+            raise UsageError(
+                "No delta was given: the smallest difference in the metric that is worth "
+                "detecting. If you have no idea, plan shows what several would cost."
+            )
+        return default_procedure(delta, 0.95 if confidence is None else confidence)
+    if not isinstance(given, Procedure):
+        raise UsageError(
+            f"The procedure is {given!r}. Write select(delta=0.5), or pass a procedure with its "
+            "settings, as in select(simsel.Rinott(delta=0.5))."
+        )
+    if delta is not None or confidence is not None:
+        raise UsageError(
+            f"{type(given).__name__} has its own delta and confidence: set them there."
+        )
+    return given
+
+
+def _limits(given: Mapping[str, Constraint] | None) -> Mapping[str, Constraint]:
+    limits = {} if given is None else given
+    if isinstance(limits, Mapping) and all(isinstance(c, Constraint) for c in limits.values()):
+        return limits
+    raise UsageError(
+        f"subject_to is {given!r}, but must map outputs to limits, as in "
+        "{'wait': simsel.at_most(5, tolerance=0.2)}."
+    )
+
+
+def _kept_seeds(given: object) -> bool | tuple[int, ...]:
+    if given is None or isinstance(given, bool):
+        return given or ()
+    seeds = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(seed, Integral) for seed in seeds):
+        raise UsageError(f"keep_seeds is {given!r}, but must be True or a list such as [42].")
+    return tuple(sorted({int(seed) for seed in seeds}))
+
+
+def _absolute(path: FilePath) -> Path:
+    return Path(path).expanduser().absolute()

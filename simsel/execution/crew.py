@@ -1,0 +1,185 @@
+"""Who runs the replications of one analysis: this process, or workers once they are ready."""
+
+from __future__ import annotations
+
+import dataclasses
+import queue
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from time import perf_counter
+
+from simsel.errors import UsageError
+from simsel.execution import pools, worker
+from simsel.execution.job import Address, Job, Jobs, Key, Outcome
+from simsel.execution.parcel import Parcel
+from simsel.execution.replicator import Replicator
+from simsel.execution.worker import Report
+
+BATCH_SECONDS = 0.06  # long enough to hide the cost of sending, short enough to waste little
+LARGEST_BATCH = 5000
+PAYS_AFTER_SECONDS = 2.0  # starting workers costs a good part of a second
+PAYS_ABOVE_SECONDS = 5e-5  # a cheaper replication costs as much to send as to run
+SMALL_PARCEL_BYTES = 50_000
+
+Finished = Callable[[Key, Outcome], object]
+
+
+@dataclass(eq=False)
+class Batch:
+    address: Address
+    keys: Sequence[Key]
+    lane: int = 0
+    ahead: bool = False  # whether it holds runs that may never be needed
+    finished: Finished | None = None
+
+
+class Crew:
+    def __init__(self, job: Job, n_jobs: Jobs) -> None:
+        self.job = job
+        self.pool: pools.Pool | None = None
+        self.running: set[Batch] = set()
+        self.notices: list[str] = []
+        self.runs = 0
+        self.seconds = 0.0  # spent in those runs
+        self.batch_size = 1
+        self._reports: queue.SimpleQueue[tuple[Batch, Report | None]] = queue.SimpleQueue()
+        self._n_jobs, self._at_once = pools.workers_for(n_jobs)
+        self._may_hire = self._n_jobs != 1
+        self._parcels_due = 0
+        self.ready = False  # whether the workers have taken over
+
+    @cached_property
+    def replicator(self) -> Replicator:
+        return Replicator(self.job)
+
+    @property
+    def workers(self) -> int:
+        return self.pool.size if self.pool and self.ready else 1
+
+    @property
+    def batch_seconds(self) -> float:
+        # More workers get longer batches, so that the driver handles about 100 a second at most.
+        return max(BATCH_SECONDS, self.workers / 100)
+
+    @property
+    def seconds_per_run(self) -> float:
+        return self.seconds / self.runs if self.runs else 0.0
+
+    def consider_workers(self, address: Address, runs_ahead: int) -> None:
+        """Start workers if they were asked for, or if the work done and to do pays for them."""
+        if self._may_hire:
+            pace = self.seconds_per_run
+            work = self.seconds + pace * runs_ahead
+            if self._at_once or (pace > PAYS_ABOVE_SECONDS and work > PAYS_AFTER_SECONDS):
+                self._hire(address)
+        elif self.pool and not self.ready and (arrival := self.collect(0)):
+            self._greet(arrival[1])
+
+    def _hire(self, address: Address) -> None:
+        self._may_hire = False
+        try:
+            self._parcel = Parcel.of(self.job)
+        except UsageError as error:
+            return self._do_without(error)
+        steady = self.job.steady_state
+        pinned = len(self.job.systems) if steady and steady.method == "batch-means" else 0
+        self.pool = pools.open_pool(self._n_jobs, pinned=pinned)
+        if self.pool is None:
+            return None
+        worker.LENT[self._parcel.digest] = self.replicator
+        self._parcels_due = 2 * self.pool.size
+        self.ready = self._at_once
+        if not self.ready:  # this process works on until an empty batch comes back
+            for lane in range(self.pool.size):
+                self.submit(Batch(address, (), lane % self.pool.lanes))
+        return None
+
+    def _greet(self, report: Report | None) -> None:
+        if report is None or report.trouble:
+            self.close(kill=True)
+            self._do_without(cannot_load(report.trouble if report else "The worker died."))
+        else:
+            self.ready = True
+
+    def _do_without(self, error: UsageError) -> None:
+        if self._at_once:
+            raise error
+        self.notices.append(f"Ran on one core. {error}")
+
+    def run_here(self, batch: Batch) -> list[Outcome]:
+        started = perf_counter()
+        outcomes = self.replicator.run(
+            batch.address, batch.keys, seconds=2 * BATCH_SECONDS, finished=batch.finished
+        )
+        self._measure(len(outcomes), perf_counter() - started)
+        return outcomes
+
+    def submit(self, batch: Batch) -> None:
+        assert self.pool is not None
+        parcel = self._parcel
+        if len(parcel.contents) > SMALL_PARCEL_BYTES and self._parcels_due <= 0:
+            parcel = dataclasses.replace(parcel, contents=b"")
+        self._parcels_due -= 1
+
+        def done(report: Report | None) -> None:
+            # Stored from this thread, as the main one may be busy for longer than a second.
+            if report and batch.finished:
+                for key, outcome in zip(batch.keys, report.outcomes, strict=False):
+                    batch.finished(key, outcome)
+            self._reports.put((batch, report))
+
+        self.running.add(batch)
+        limit = 4 * self.batch_seconds
+        self.pool.submit(batch.lane, (parcel, batch.address, batch.keys, limit), done)
+
+    def collect(self, timeout: float) -> tuple[Batch, Report | None] | None:
+        """The next batch to come back, with None for a report if its worker was lost."""
+        while True:
+            try:
+                batch, report = self._reports.get(timeout > 0, timeout)
+            except queue.Empty:
+                return None
+            if batch in self.running:
+                break
+        self.running.remove(batch)
+        if report and report.lacks_parcel:
+            self._parcels_due = 2 * self.workers
+        elif report and report.outcomes:
+            self._measure(len(report.outcomes), report.seconds)
+        return batch, report
+
+    def restart(self) -> list[Batch]:
+        """Replace the workers; returns the batches that they had."""
+        assert self.pool is not None
+        abandoned = list(self.running)
+        self.running.clear()
+        self.pool.restart()
+        self._parcels_due = 2 * self.pool.size
+        return abandoned
+
+    def _measure(self, runs: int, seconds: float) -> None:
+        self.runs += runs
+        self.seconds += seconds
+        fits = int(self.batch_seconds / max(self.seconds_per_run, 1e-9))
+        self.batch_size = max(1, min(fits, self.runs // self.workers, LARGEST_BATCH))
+
+    def close(self, *, kill: bool) -> None:
+        """Leave idle workers for the next analysis; kill those that stay busy."""
+        if self.pool is None:
+            return
+        try:
+            deadline = perf_counter() + 4 * BATCH_SECONDS
+            while not kill and self.running and (left := deadline - perf_counter()) > 0:
+                self.collect(left)
+        finally:
+            worker.LENT.pop(self._parcel.digest, None)
+            self.pool.close(kill=kill or bool(self.running))
+            self.pool, self.ready = None, False
+
+
+def cannot_load(trouble: str) -> UsageError:
+    return UsageError(
+        "A worker could not load the model. Install the same packages where the workers run, "
+        f"or use one job.\n{trouble}"
+    )

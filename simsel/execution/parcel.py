@@ -1,0 +1,89 @@
+"""A job packed for workers, which need not be able to see the user's files."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import importlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from simsel.errors import UsageError
+from simsel.execution import pickling
+from simsel.execution.job import Job
+from simsel.wrapping.modules import Importer, Source
+from simsel.wrapping.surroundings import Surroundings
+
+_INSTALLATION = uuid.uuid4().hex
+
+
+def this_process() -> str:
+    """Tells processes apart, on one machine or many."""
+    return f"{_INSTALLATION}-{os.getpid()}"
+
+
+@dataclass(frozen=True)
+class _Contents:
+    job: bytes
+    sources: Mapping[str, Source]
+    constants: Mapping[str, Mapping[str, object]]
+    path: list[str]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    digest: str
+    contents: bytes  # empty once workers are expected to have it
+    sender: str
+    folder: str
+
+    @classmethod
+    def of(cls, job: Job) -> Parcel:
+        try:
+            data, sources = pickling.pickled(job)
+        except pickling.PicklingErrors as error:
+            raise UsageError(
+                f"The model cannot be sent to workers ({error}). It refers to something that "
+                "cannot be copied, such as an open file or a running Environment: make that "
+                "inside the model, or use one job."
+            ) from None
+        constants = {name: pickling.constants(name, source) for name, source in sources.items()}
+        contents = pickle.dumps(_Contents(data, sources, constants, sys.path))
+        return cls(hashlib.sha256(contents).hexdigest(), contents, this_process(), os.getcwd())
+
+    def unpack(self) -> Job:
+        """Import the user's modules from the sender's text, and load the job."""
+        contents: _Contents = pickle.loads(self.contents)
+        sys.meta_path[:] = [finder for finder in sys.meta_path if not _forget(finder)]
+        importer = Importer(contents.sources)
+        _forget(importer)
+        sys.meta_path.insert(0, importer)
+        sys.path += [folder for folder in contents.path if folder not in sys.path]
+        with Surroundings():
+            job: Job = pickle.loads(contents.job)
+            for name, constants in contents.constants.items():
+                if constants:
+                    _assign(importlib.import_module(name), constants)
+        return job
+
+
+def _forget(finder: object) -> bool:
+    """Unload what an earlier parcel imported: the user may have edited it since."""
+    if isinstance(finder, Importer):
+        for name in finder.sources:
+            sys.modules.pop(name, None)
+    return isinstance(finder, Importer)
+
+
+def _assign(module: object, constants: Mapping[str, object]) -> None:
+    for dotted, value in constants.items():
+        *classes, name = dotted.split(".")
+        with suppress(AttributeError):
+            owner = functools.reduce(getattr, classes, module)
+            if repr(vars(owner).get(name)) != repr(value):
+                setattr(owner, name, value)

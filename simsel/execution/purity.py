@@ -1,0 +1,74 @@
+"""The check that a replication is a function of its address alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from time import perf_counter
+
+from simsel.errors import ModelError, listing
+from simsel.execution.job import Address, Failure, Job, Key, Outcome
+from simsel.execution.reading import Reader, blame
+from simsel.execution.replicator import EXCLUSIVE, Replicator
+from simsel.wrapping.surroundings import files_written
+
+
+@dataclass
+class Findings:
+    """What repeating a few runs showed. It is the same wherever the first runs took place."""
+
+    error: ModelError | None = None
+    notices: list[str] = field(default_factory=list)
+    sources: set[str] = field(default_factory=set)
+    seconds_per_run: float = 0.0
+
+
+def repeat(
+    job: Job, address: Address, runs: Mapping[Key, Outcome], reader: Reader, *, stored: bool
+) -> Findings:
+    """Run them again in this process, which is a second one if workers ran them first."""
+    replicator = Replicator(job)
+    findings = Findings()
+    varying: dict[str, None] = {}
+    started = perf_counter()
+    with EXCLUSIVE, files_written() as written:
+        repeats = [replicator.run(address, [key], watching=True)[0] for key in runs]
+    findings.seconds_per_run = (perf_counter() - started) / len(runs)
+    for (key, first), second in zip(runs.items(), repeats, strict=True):
+        if isinstance(second, Failure):
+            failure = Failure(f"ran once, but when run again it {second.what}", second.details)
+        else:
+            before, after = reader.named(first), reader.named(second)
+            changed = [name for name in before if before[name] != after.get(name)]
+            varying.update(dict.fromkeys(changed))
+            name = next((name for name in changed if name in reader.deciding), None)
+            if name is None:
+                continue
+            failure = Failure(
+                f"is not repeatable: {name!r} was {before[name]}, and {after.get(name)} when it "
+                "was run again."
+            )
+        details = [failure.details, *replicator.notices, _advice(stored=stored)]
+        failure = failure._replace(details="\n".join(filter(None, details)))
+        findings.error = findings.error or blame(job, address, key, failure)
+    findings.notices, findings.sources = replicator.notices, replicator.sources
+    if varying and not reader.deciding:
+        findings.notices.append(
+            f"{listing(varying)} changed when a replication was run again. Unless that is a "
+            f"clock time, the model is not repeatable. {_advice(stored=stored)}"
+        )
+    if written:
+        findings.notices.append(
+            f"The model writes {listing(sorted(written))}, and parallel runs share files. If it "
+            "reads back what it writes, use one job or a temporary file of its own."
+        )
+    return findings
+
+
+def _advice(*, stored: bool) -> str:
+    return (
+        "The likely cause is state that leaks from one run into the next (a module-level or "
+        "class-level list or counter), or an uncaptured source of randomness (a draw made at "
+        "import, the clock, the order of a set). Create such things inside the model, or wrap its "
+        "file in simsel.Script, which starts afresh each time."
+    ) + (" If a data file has changed since the store was written, list it in depends_on." * stored)

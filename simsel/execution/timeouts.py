@@ -1,0 +1,69 @@
+"""Stopping a replication that overruns, from inside its own process."""
+
+from __future__ import annotations
+
+import ctypes
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+# The exception is raised again and again, since a model's bare `except` may swallow it.
+_REPEAT_SECONDS = 0.05
+
+
+class Overrun(BaseException):
+    """Raised inside the model. Not an Exception, which models commonly catch."""
+
+
+def overran(timeout: float) -> str:
+    return (
+        f"was stopped at the timeout of {timeout:g} s. The usual cause is env.run() with no "
+        "until; if it is merely slow, raise timeout."
+    )
+
+
+def time_limit(seconds: float) -> AbstractContextManager[None]:
+    # A signal also ends a sleep or a blocking read, but reaches the main thread only.
+    if hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread():
+        return _by_signal(seconds)
+    return _by_watchdog(seconds)
+
+
+@contextmanager
+def _by_signal(seconds: float) -> Iterator[None]:
+    running = True
+
+    def stop(*signal_and_frame: object) -> None:
+        if running:
+            raise Overrun
+
+    handler = signal.signal(signal.SIGALRM, stop)
+    timer = signal.setitimer(signal.ITIMER_REAL, seconds, _REPEAT_SECONDS)
+    try:
+        yield
+    finally:
+        running = False
+        signal.setitimer(signal.ITIMER_REAL, *timer)
+        signal.signal(signal.SIGALRM, handler)
+
+
+@contextmanager
+def _by_watchdog(seconds: float) -> Iterator[None]:
+    target = ctypes.c_ulong(threading.get_ident())
+    done = threading.Event()
+    raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
+
+    def watch() -> None:
+        pause = seconds
+        while not done.wait(pause):
+            raise_in(target, ctypes.py_object(Overrun))
+            pause = _REPEAT_SECONDS
+
+    watchdog = threading.Thread(target=watch, daemon=True)
+    watchdog.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watchdog.join()

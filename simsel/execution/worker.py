@@ -1,0 +1,64 @@
+"""What runs in a worker: one batch of replications."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from time import perf_counter
+from typing import NamedTuple
+
+from simsel.execution.job import Address, Job, Key, Outcome
+from simsel.execution.parcel import Parcel, this_process
+from simsel.execution.replicator import EXCLUSIVE, Replicator
+from simsel.wrapping.loading import users_traceback
+
+# By parcel digest. Threads of the driver find the driver's own replicator here.
+LENT: dict[str, Replicator] = {}
+_unpacked: dict[str, Replicator] = {}
+
+
+class Report(NamedTuple):
+    outcomes: Sequence[Outcome] = ()  # of the batch's first keys
+    seconds: float = 0.0
+    lacks_parcel: bool = False
+    trouble: str = ""  # why this worker cannot run the job at all
+
+
+def run_batch(parcel: Parcel, address: Address, keys: Sequence[Key], seconds: float) -> Report:
+    with EXCLUSIVE:
+        if parcel.sender == this_process():
+            replicator = LENT.get(parcel.digest)
+            return _timed(replicator, address, keys, seconds) if replicator else Report()
+        _leave_ctrl_c_to_the_driver()
+        home = os.getcwd() if os.path.exists(".") and os.stat(".").st_nlink else os.sep
+        with suppress(OSError):  # a remote worker has no such folder
+            os.chdir(parcel.folder)
+        try:
+            if parcel.digest not in _unpacked:
+                if not parcel.contents:
+                    return Report(lacks_parcel=True)
+                _unpacked.clear()
+                try:
+                    job: Job = parcel.unpack()
+                    _unpacked[parcel.digest] = Replicator(job)
+                except (Exception, SystemExit) as error:
+                    return Report(trouble=users_traceback(error))
+            return _timed(_unpacked[parcel.digest], address, keys, seconds)
+        finally:
+            os.chdir(home)
+
+
+def _timed(replicator: Replicator, address: Address, keys: Sequence[Key], limit: float) -> Report:
+    started = perf_counter()
+    outcomes = replicator.run(address, keys, seconds=limit) if keys else []
+    return Report(outcomes, perf_counter() - started)
+
+
+def _leave_ctrl_c_to_the_driver() -> None:
+    """A terminal signals every process of the group, and each would print its own traceback."""
+    if multiprocessing.parent_process() and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,0 +1,1 @@
+"""Turning a function, script or notebook into "run once, return numbers"."""

@@ -1,0 +1,85 @@
+"""The configurations to compare."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from simsel.errors import UsageError
+from simsel.procedures.contest import check_distinct
+from simsel.wrapping.model import Function, Model
+
+Parameters: TypeAlias = Mapping[str, Any]
+AnyModel: TypeAlias = Callable[..., Any] | Model
+Systems: TypeAlias = Mapping[str, Parameters] | Iterable[Parameters]
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    model: Model
+    parameters: dict[str, Any]
+
+
+def grid(**levels: Iterable[Any]) -> list[dict[str, Any]]:
+    """Every combination of the parameters' values; a lone value is the same in all.
+
+    >>> grid(nurses=[2, 3], beds=10)
+    [{'nurses': 2, 'beds': 10}, {'nurses': 3, 'beds': 10}]
+    """
+    columns = {name: _levels(name, values) for name, values in levels.items()}
+    return [dict(zip(columns, row, strict=True)) for row in itertools.product(*columns.values())]
+
+
+def _levels(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        return [values]
+    if isinstance(values, set | frozenset):
+        values = sorted(values, key=repr)
+    if levels := [v.item() if isinstance(v, np.generic) else v for v in values]:
+        return levels
+    raise UsageError(f"The grid has no values for {name!r}: give it at least one.")
+
+
+def resolve(models: AnyModel | Mapping[str, AnyModel], systems: Systems | None) -> list[System]:
+    """Name and check the systems, however the user listed them."""
+    if isinstance(models, Mapping):
+        if systems is not None and not (isinstance(systems, Mapping) and {*systems} <= {*models}):
+            raise UsageError(
+                f"With a model for each system, systems must map the same names ({list(models)}) "
+                "to parameters, or be left out."
+            )
+        listed = [(name, _wrap(m), (systems or {}).get(name, {})) for name, m in models.items()]
+    elif systems is None:
+        raise UsageError("No systems were given. List them, as in simsel.grid(nurses=[2, 3, 4]).")
+    else:
+        model = _wrap(models)
+        pairs = systems.items() if isinstance(systems, Mapping) else ((None, p) for p in systems)
+        listed = [(name, model, parameters) for name, parameters in pairs]  # type: ignore[misc]
+    resolved = []
+    for name, model, parameters in listed:
+        if not isinstance(parameters, Mapping):
+            raise UsageError(
+                f"A system is given as {parameters!r}, but must be a dict of parameters, such as "
+                "{'nurses': 2}. To try several values of a parameter, use simsel.grid(...)."
+            )
+        model.check(parameters)
+        label = describe(parameters) if name is None else str(name)
+        resolved.append(System(label, model, dict(parameters)))
+    check_distinct([system.name for system in resolved])
+    return resolved
+
+
+def describe(parameters: Parameters) -> str:
+    """The name of an unnamed system. It separates streams, so it holds no memory address."""
+    text = ", ".join(f"{k}={getattr(v, '__name__', v)}" for k, v in parameters.items())
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text) or "default"
+
+
+def _wrap(model: AnyModel) -> Model:
+    return model if isinstance(model, Model) else Function(model)
