@@ -8,6 +8,7 @@ import sys
 
 from cyclopts import App, CycloptsError, Parameter
 
+from simsel import __version__
 from simsel.errors import SimselError
 
 COMMANDS = {
@@ -45,7 +46,7 @@ def _app() -> App:
         help="Find the best configuration of a simulation model. "
         "To try it: simsel example queue, then simsel run queueing.toml",
         help_format="plaintext",
-        version=_version,
+        version=f"simsel {__version__}",
         default_parameter=Parameter(negative_iterable=(), negative_none=(), json_list=False),
         result_action="return_none",
         print_error=False,
@@ -55,12 +56,6 @@ def _app() -> App:
     for order, (function, summary) in enumerate(COMMANDS.items()):
         app.command(f"simsel.cli.{function}", help=summary, sort_key=order)
     return app
-
-
-def _version() -> str:
-    from importlib.metadata import version
-
-    return f"simsel {version('simsel')}"
 
 
 def _complain(message: str) -> None:

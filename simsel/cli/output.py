@@ -34,18 +34,8 @@ class Output:
     """Also write a self-contained page to this .html file."""
 
     def check(self) -> None:
-        """Refuse a report that could not be written, while no work is lost yet."""
-        if self.report is None:
-            return
-        if self.report.suffix.lower() not in (".html", ".htm"):
-            raise UsageError(f"The report {self.report} is a web page: end its name in .html.")
-        try:
-            if self.report.exists():
-                self.report.open("a").close()
-            else:
-                tempfile.TemporaryFile(dir=self.report.parent).close()
-        except OSError as error:
-            raise _unwritable(self.report, error) from None
+        """Refuse a file that could not be written, while no work is lost yet."""
+        _check_writable("--report", self.report, (".html", ".htm"))
 
     def show(self, result: Result) -> None:
         width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else None
@@ -65,6 +55,25 @@ class Output:
                 print(f"Report: {printable(self.report)}", file=sys.stderr)
 
 
+@dataclass(frozen=True, kw_only=True)
+class SampledOutput(Output):
+    """Those of a command whose result holds a model's observations."""
+
+    samples: Path | None = None
+    """Also write every observation to this .csv, .tsv or .xlsx file."""
+
+    def check(self) -> None:
+        super().check()
+        _check_writable("--samples", self.samples, (".csv", ".tsv", ".xlsx"))
+
+    def show(self, result: Any) -> None:
+        try:
+            super().show(result)
+        finally:
+            if self.samples is not None:
+                result.samples.to_csv(self.samples)
+
+
 @contextmanager
 def warnings_as_notices() -> Iterator[None]:
     """Readers of files warn about what they had to assume."""
@@ -75,13 +84,17 @@ def warnings_as_notices() -> Iterator[None]:
 
 
 def command_line(**flags: Any) -> str:
-    """The command that is running, as a shell takes it, with any of these flags that it lacks."""
+    """The command that is running, as a shell takes it, with any of these flags that it lacks.
+
+    A flag's value is None to leave it out, or a tuple for several words or none.
+    """
     words = sys.argv[1:]
     end = words.index("--") if "--" in words else len(words)
     given = {word.partition("=")[0] for word in words[:end]}
     for name, value in reversed(flags.items()):
-        if value is not None and f"--{name}" not in given:
-            words[end:end] = f"--{name}", *map(str, value if isinstance(value, tuple) else [value])
+        if value is not None and (flag := f"--{name.replace('_', '-')}") not in given:
+            following = value if isinstance(value, tuple) else (value,)
+            words[end:end] = flag, *map(str, following)
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return join(["simsel", *words])
 
@@ -90,7 +103,17 @@ def _notify(notice: object) -> None:
     print(f"Notice: {printable(notice)}", file=sys.stderr)
 
 
-def _unwritable(report: Path, error: OSError) -> UsageError:
-    return UsageError(
-        f"The report {report} cannot be written: {error.strerror}. Choose another place for it."
-    )
+def _check_writable(flag: str, file: Path | None, endings: tuple[str, ...]) -> None:
+    if file is None:
+        return
+    if file.suffix.lower() not in endings:  # nor is a model or a study replaced by a slip
+        raise UsageError(f"{flag} is {file}, but its name must end in {' or '.join(endings)}.")
+    try:
+        with file.open("ab") if file.exists() else tempfile.TemporaryFile(dir=file.parent):
+            pass
+    except OSError as error:
+        raise _unwritable(file, error) from None
+
+
+def _unwritable(file: Path, error: OSError) -> UsageError:
+    return UsageError(f"{file} cannot be written: {error.strerror}. Choose another place for it.")

@@ -100,6 +100,7 @@ else:
                 ("procedure", Annotated[str | None, _choice], None),
                 *((setting, _flag(setting), None) for setting in SETTINGS),
             ],
+            namespace={"__module__": __name__},
             frozen=True,
             kw_only=True,
         )

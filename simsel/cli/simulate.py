@@ -13,7 +13,7 @@ from cyclopts import Group, Parameter
 import simsel
 from simsel.cli import wiring
 from simsel.cli.flags import Limits, Question, Running, Sampling, Wrapping
-from simsel.cli.output import Output, command_line
+from simsel.cli.output import Output, SampledOutput, command_line
 from simsel.cli.procedures import MEANINGS, ProcedureFlags
 from simsel.cli.study import Study, load
 from simsel.cli.values import Count, values
@@ -33,6 +33,8 @@ class Debugging:
     """Only run this replication, in this process, and print its outputs."""
     phase: str | None = None
     """Which set of replications it is from, as an error message gives it."""
+    mirrored: Annotated[bool | None, Parameter(negative=())] = None
+    """Whether it is the mirror image in an antithetic pair."""
 
 
 def run(
@@ -45,7 +47,7 @@ def run(
     wrapping: Wrapping | None = None,
     sampling: Sampling | None = None,
     running: Running | None = None,
-    output: Output | None = None,
+    output: SampledOutput | None = None,
     debugging: Debugging | None = None,
 ) -> None:
     keys = load(study, question, procedure, limits, wrapping, sampling, running)
@@ -65,7 +67,7 @@ def compare(
     wrapping: Wrapping | None = None,
     sampling: Sampling | None = None,
     running: Running | None = None,
-    output: Output | None = None,
+    output: SampledOutput | None = None,
     debugging: Debugging | None = None,
 ) -> None:
     keys = load(study, question, wrapping, sampling, running)
@@ -118,27 +120,34 @@ def carry_out(
     """Do a command's work on the study's comparison, and show its result."""
     output = output or Output()
     output.check()
+    address = given(**vars(debugging or Debugging()))
+    replicate = address.pop("replicate", None)
+    if address and not replicate:
+        raise UsageError(f"--{next(iter(address))} goes with --replicate SYSTEM INDEX.")
     with wiring.comparison(study) as comparison:
-        if debugging and debugging.replicate:
-            outputs = comparison.replicate(*debugging.replicate, **given(phase=debugging.phase))
-            print(json.dumps(outputs, indent=2))
-            return
         try:
+            if replicate:
+                print(json.dumps(comparison.replicate(*replicate, **address), indent=2))
+                return
             result = work(comparison)
         except ModelError as error:
-            raise _for_the_shell(error) from None
+            raise ModelError(error.problem + ("" if replicate else _to_repeat(error))) from None
     if hasattr(result, "command"):
-        result = dataclasses.replace(result, command=command_line(seed=result.seed))
+        result = dataclasses.replace(result, command=command_line(seed=comparison.seed))
     output.show(result)
 
 
-def _for_the_shell(error: ModelError) -> ModelError:
-    if error.system is None or error.replication is None:
-        return error
-    again = command_line(
-        seed=error.seed, phase=error.phase, replicate=(error.system, error.replication)
+def _to_repeat(error: ModelError) -> str:
+    if error.system is None:
+        return ""
+    command = command_line(
+        seed=error.seed,
+        no_crn=None if error.crn else (),
+        mirrored=() if error.mirrored else None,
+        phase=error.phase,
+        replicate=(error.system, error.replication),
     )
-    return ModelError(f"{error.problem}\nTo run just this replication:\n    {again}")
+    return f"\nTo run just this replication:\n    {command}"
 
 
 def given(**arguments: Any) -> dict[str, Any]:

@@ -47,6 +47,7 @@ _SHAPES: dict[str, tuple[type | tuple[type, ...], str]] = {
     **dict.fromkeys(_SWITCHES, (bool, "true or false")),
     **{key: (dict, f"a table under [{key}]") for key in _TABLES},
 }
+_SLASHES = "Write paths with / for \\."
 
 
 def load(source: str | None, *groups: Any) -> Study:
@@ -118,8 +119,10 @@ def _beside(study: Path, key: str, files: object) -> Any:
         return [_beside(study, key, file) for file in files]
     if isinstance(files, dict):
         return {name: _beside(study, key, file) for name, file in files.items()}
-    if not isinstance(files, str) or "\0" in files:
+    if not isinstance(files, str):
         raise UsageError(f"{key} holds {files!r}, but must name files, in quotes.")
+    if re.search(r"[\0-\x1f]", files):  # as in "data\new.csv"
+        raise UsageError(f"{key} holds {files!r}, with a control character. {_SLASHES}")
     return str(study.parent / Path(files).expanduser())
 
 
@@ -130,7 +133,7 @@ def _culprit(text: str, error: Exception) -> str:
     reasons = {
         "[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes (") for the curly ones.',
         r"[^\S \t]|\u200b": "It holds an invisible character: type its spaces again.",
-        r"\\": "Write paths with / for \\.",
+        r"\\": _SLASHES,
         r"=\s*-?\d+,\d+\s*(#|$)": "Write 0.5 with a point, 1000 with no comma, a list as [2, 3].",
         r"=\s*(True|False)\b": "Write true and false in lower case.",
         r"=\s*[^\W\d]": "Text goes in quotes.",

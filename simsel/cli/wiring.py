@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from simsel.wrapping.systems import Parameters, describe, grid
 
 _OPTIONS = (
     *("metric", "goal", "seed", "crn", "antithetic", "macroreplication", "keep_seeds", "until"),
-    *("store", "timeout", "progress"),
+    *("store", "depends_on", "timeout", "progress"),
 )
 
 
@@ -36,11 +36,8 @@ def comparison(study: Study) -> Iterator[simsel.SystemComparison]:
     options = pick(study, *_OPTIONS)
     if "jobs" in study:
         options["n_jobs"] = study["jobs"]
-    if "depends_on" in study:
-        files = study["depends_on"]
-        options["depends_on"] = [files] if isinstance(files, str) else files
     if "controls" in study:
-        options["controls"] = {name: _mean(name, mean) for name, mean in study["controls"].items()}
+        options["controls"] = {name: _mean(mean) for name, mean in study["controls"].items()}
     built = simsel.SystemComparison(_models(study), _systems(study), **options)
     with cluster.connected(study["scheduler"]) if "scheduler" in study else nullcontext():
         yield built
@@ -171,18 +168,6 @@ def _constraint(output: str, table: object) -> Constraint:
     )
 
 
-def _mean(output: str, mean: Any) -> float | Callable[..., float]:
+def _mean(mean: Any) -> Any:
     """A control's known mean: a number, or an expression in a system's parameters."""
-    if not isinstance(mean, str):
-        return mean
-
-    def evaluate(**parameters: Any) -> float:
-        try:
-            return float(eval(mean, parameters))
-        except Exception as error:
-            raise UsageError(
-                f"The mean of the control {output}, {mean!r}, cannot be worked out: {error}. "
-                "It may use the parameters that the study sets."
-            ) from None
-
-    return evaluate
+    return (lambda **parameters: eval(mean, parameters)) if isinstance(mean, str) else mean
