@@ -70,19 +70,19 @@ class Capture:
 
     def __enter__(self) -> Self:
         self._patches.install()
-        self._outer.append(current.replication)
-        current.replication = None
+        self._outer.append(current.get())
+        current.set(None)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        current.replication = self._outer.pop()
+        current.set(self._outer.pop())
         self._patches.remove()
 
     def begin(self, key: int, index: int, mirrored: bool = False) -> None:
         """Start replication `index` of stream `key`, on 1 - U if `mirrored`."""
         if not self._outer:
             raise RuntimeError("a replication can begin only inside `with capture`")
-        current.replication = Replication(self._ledger, key, index, mirrored)
+        current.set(Replication(self._ledger, key, index, mirrored))
 
     @property
     def seed(self) -> int:
@@ -92,19 +92,19 @@ class Capture:
     def suspend(self) -> Replication:
         """Put the current replication aside, for `resume` to continue."""
         replication = self._running()
-        current.replication = None
+        current.set(None)
         return replication
 
     def resume(self, state: Replication) -> None:
         if not self._outer:
             raise RuntimeError("a replication can resume only inside `with capture`")
-        current.replication = state
+        current.set(state)
 
     def watching(self) -> AbstractContextManager[None]:
         """Report and undo draws from generators that are not captured. Takes milliseconds."""
         return watch(self._ledger)
 
     def _running(self) -> Replication:
-        if current.replication is None:
+        if (replication := current.get()) is None:
             raise RuntimeError("no replication has begun in this thread")
-        return current.replication
+        return replication

@@ -37,7 +37,7 @@ class Distributions:
 
     def _ordinary(self) -> Any:
         """Return the generator to use when a draw is not keyed."""
-        run = current.replication
+        run = current.get()
         return (run and run.private_for(self)) or self._real
 
     def _sampler(self, u: float) -> Any:

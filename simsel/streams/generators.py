@@ -36,7 +36,7 @@ class _StandInType(type):
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         made = super().__call__(*args, **kwargs)
-        run = current.replication
+        run = current.get()
         # A generator whose seed is honoured needs no stand-in, and is faster without.
         if run and "_numpy_class" in vars(cls) and run.private_for(made) is not None:
             return run.private.pop(id(made))[1]
@@ -61,7 +61,7 @@ class StandIn(Distributions):
 
     def _construct(self, real: Any, seed: Any) -> None:
         self._hold(real)
-        if run := current.replication:
+        if run := current.get():
             self._made_in_run = True
             honoured = run.honours(seed_value(seed), self._source, is_global=False)
             run.assign(self, real if honoured else None)
@@ -129,7 +129,7 @@ class KeyedGenerator(StandIn, Generator, metaclass=_StandInType):
             children = Generator(PCG64(stretch(u) | 1 << 127)).spawn(n_children)
         else:
             children = self._ordinary().spawn(n_children)
-            if current.replication:  # its seed is honoured
+            if current.get():  # its seed is honoured
                 return list(children)
         return [KeyedGenerator.around(child) for child in children]
 
@@ -203,7 +203,7 @@ class KeyedRandomState(StandIn, RandomState, metaclass=_StandInType):
         return _feed(KeyedRandomState.around(self._sampler(u)), u)
 
     def seed(self, seed: Any = None) -> None:
-        run = current.replication
+        run = current.get()
         if run is None:
             self._real.seed(seed)
             return
@@ -214,13 +214,13 @@ class KeyedRandomState(StandIn, RandomState, metaclass=_StandInType):
 
     def get_state(self, legacy: Any = True) -> Any:
         state = self._ordinary().get_state(legacy)
-        run = current.replication
+        run = current.get()
         if run and run.private_for(self) is not None:
             run.saved += (state,)
         return state
 
     def set_state(self, state: Any) -> None:
-        run = current.replication
+        run = current.get()
         if run is None:
             self._real.set_state(state)
             return
@@ -318,7 +318,7 @@ def default_rng(seed: Any = None) -> Any:
             return seed
         return KeyedGenerator.around(real_default_rng(seed._ordinary()))
     real = real_default_rng(seed)
-    run = current.replication
+    run = current.get()
     if run and run.honours(seed_value(seed), "Generator", is_global=False):
         return real
     made = KeyedGenerator.around(real)

@@ -55,10 +55,10 @@ class Ledger:
             self._subjects.add(subject)
             self.notices.append(text)
 
-    def notify_here(self, text: str) -> None:
-        """Add a notice about the line that the model is running, once for that line."""
+    def notify_here(self, topic: str, text: str) -> None:
+        """Add a notice about the line that the model is running, once for each topic."""
         line = calling_line()
-        self.notify(f"{line}: {text}", line)
+        self.notify(f"{line}: {text}", (line, topic))
 
     @staticmethod
     def remedy(seed: Hashable) -> str:

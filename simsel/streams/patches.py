@@ -87,7 +87,7 @@ class _ScipyState:
         if distribution is None:
             return self
         held = vars(distribution)["_random_state"]
-        run = current.replication
+        run = current.get()
         if run is None or isinstance(held, generators.StandIn):
             return held
         # Kept for this replication only: each may be given its own copy of the distribution.
@@ -99,7 +99,7 @@ class _ScipyState:
         attributes = vars(distribution)
         if "_random_state" in attributes and generator is self.__get__(distribution):
             return  # `rvs` puts back what it has read
-        run = current.replication
+        run = current.get()
         if run is not None and not isinstance(generator, generators.StandIn):
             run.stand_ins[id(generator)] = generator, generator  # its seed is honoured
         attributes["_random_state"] = generator
@@ -113,17 +113,17 @@ def _outside_replication(load: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """
 
     def _load_unlocked(spec: Any) -> Any:
-        run = current.replication
+        run = current.get()
         if run is None or type(spec.loader).__module__.startswith("simsel."):
             return load(spec)
-        current.replication = None
+        current.set(None)
         states = stdlib.global_state(), generators.REAL_GLOBAL.get_state(legacy=False)
         try:
             return load(spec)
         finally:
             stdlib.restore_global(states[0])
             generators.REAL_GLOBAL.set_state(states[1])
-            current.replication = run
+            current.set(run)
 
     return _load_unlocked
 

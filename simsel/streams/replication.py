@@ -1,9 +1,9 @@
 """The replication in progress, and the one function from which all its randomness comes."""
 
 import random
-import threading
 import weakref
 from collections.abc import Callable, Hashable
+from contextvars import ContextVar
 from sys import _getframe
 from types import FrameType, SimpleNamespace
 from typing import Any
@@ -67,7 +67,7 @@ class Replication:
         if ledger.keeps(seed):
             return True
         if is_global or not ledger.takes_seed:
-            ledger.notify_here(ledger.remedy(seed))
+            ledger.notify_here("seed", ledger.remedy(seed))
             return False
         ledger.sources.add(f"{source} (seeded by the model)")
         if self.mirrored:
@@ -89,8 +89,9 @@ class Replication:
             return
         if self.private_for(generator) is None:
             self.ledger.notify_here(
+                "state",
                 "setting the state of a generator is ignored, because each replication has its "
-                "own random numbers. To use the same draws twice, keep them in a list."
+                "own random numbers. To use the same draws twice, keep them in a list.",
             )
         self.assign(generator, None)
 
@@ -194,12 +195,8 @@ class _Environments:
         return None
 
 
-class _Current(threading.local):
-    # Other threads see None, and with it the ordinary behaviour of every generator.
-    replication: Replication | None = None
-
-
-current = _Current()
+# Other threads see None, and with it the ordinary behaviour of every generator.
+current: ContextVar[Replication | None] = ContextVar("replication", default=None)
 
 
 def uniform(generator: Any, kind: str) -> float:
@@ -208,18 +205,16 @@ def uniform(generator: Any, kind: str) -> float:
     Return 0.0, which no draw equals, where the generator should behave as it ordinarily does.
     This is the hot path: it calls other Python functions only the first time it meets a caller.
     """
-    run = current.replication
+    run = current.get()
     if run is None or (
         type(generator) not in run.always_keyed and not run.is_keyed(generator, kind)
     ):
         return 0.0
     try:
-        frame = _getframe(2)
-    except ValueError:  # called straight from C at the top of a thread
-        frame = _getframe(1)
-    why = run.purposes[kind].get(id(frame.f_code)) or run.purpose(generator, kind, frame)
-    if not why:
-        return 0.0
+        why = run.purposes[kind][id(_getframe(2).f_code)]
+    except (KeyError, ValueError):  # a new caller, a library's frame, or none at all
+        if not (why := run.purpose(generator, kind, _getframe(1))):
+            return 0.0
     process = run.env._active_proc
     try:
         states: States = run.root if process is None else process._simsel_states
@@ -231,7 +226,7 @@ def uniform(generator: Any, kind: str) -> float:
 
 def named_uniform(why: int) -> float:
     """Return the next uniform of a named stream, whoever asks; 0.0 outside a replication."""
-    run = current.replication
+    run = current.get()
     if run is None:
         return 0.0
     states = run.root
@@ -246,7 +241,7 @@ def with_lineage(initialise: Callable[[Any, Any, Any], None]) -> Callable[[Any, 
 
     def __init__(self: Any, env: Any, generator: Any) -> None:
         initialise(self, env, generator)
-        run = current.replication
+        run = current.get()
         if run is None:
             return
         if env is not run.env:

@@ -91,7 +91,9 @@ class _Scan:
     def _substitute(self, value: Any) -> Any:
         """Return what should take the place of a value. If that is itself, look inside later."""
         cls = type(value)
-        if cls in _ATOMS or issubclass(cls, StandIn):
+        if cls in _ATOMS or (cls in (list, tuple) and _all_atoms(value)):
+            return value
+        if issubclass(cls, StandIn):
             return value
         if cls in (Generator, RandomState):
             return self._substitutes.for_generator(value)
@@ -125,7 +127,9 @@ class _Scan:
 
     def _look_inside(self, value: Any) -> None:
         cls = type(value)
-        if cls is FunctionType:
+        if cls in (dict, list, tuple, set):
+            self._contents(value)
+        elif cls is FunctionType:
             self._function(value)
         elif cls is CodeType:
             self._imports(_names(value), None)
@@ -150,8 +154,7 @@ class _Scan:
                 self._follow(base for base in value.__bases__ if self._is_users(base))
         else:
             self._contents(value)
-            if cls not in (dict, list, tuple, set):
-                self._instance(value)
+            self._instance(value)
 
     def _function(self, function: FunctionType) -> None:
         module = sys.modules.get(function.__globals__.get("__name__", ""))

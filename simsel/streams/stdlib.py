@@ -6,7 +6,9 @@ and subclass, wherever it is kept. Only methods that were bound beforehand need 
 
 import random
 import sys
+from bisect import bisect
 from collections.abc import Callable, Hashable
+from itertools import accumulate
 from math import exp, inf, log
 from operator import index
 from types import MethodType
@@ -68,7 +70,7 @@ for _name, _method in _REAL.items():
 
 def _ordinary(name: str, generator: Any, /, *args: Any, **kwargs: Any) -> Any:
     """Call the real method, on the generator or on the private one that draws for it."""
-    run = current.replication
+    run = current.get()
     if run is None:
         Stdlib.used_outside = True
     elif name in ("random", "getrandbits", "getstate") or _FAMILY.is_plain(generator):
@@ -121,6 +123,17 @@ class Keyed:
             return seq[int(u * n)]
         return _REAL["choice"](_Fed(u), seq)
 
+    def choices(
+        self, population: Any, weights: Any = None, *, cum_weights: Any = None, k: int = 1
+    ) -> Any:
+        if not (u := uniform(self, "random.choices")):
+            return _ordinary("choices", self, population, weights, cum_weights=cum_weights, k=k)
+        if type(k) is int and k == 1 and type(weights) is list and cum_weights is None:
+            cumulative = list(accumulate(weights))
+            if (n := len(population)) == len(cumulative) > 0 and 0.0 < cumulative[-1] < inf:
+                return [population[bisect(cumulative, u * float(cumulative[-1]), 0, n - 1)]]
+        return _REAL["choices"](_Fed(u), population, weights, cum_weights=cum_weights, k=k)
+
     def triangular(self, low: float = 0.0, high: float = 1.0, mode: float | None = None) -> Any:
         if u := uniform(self, "random.triangular"):
             return _REAL["triangular"](_Fed(u), low, high, mode)
@@ -132,7 +145,7 @@ class Keyed:
         return _ordinary("gammavariate", self, alpha, beta)
 
     def seed(self: Any, a: Any = None, version: int = 2) -> None:
-        run = current.replication
+        run = current.get()
         if run is None:
             _ordinary("seed", self, a, version)
             return
@@ -146,13 +159,13 @@ class Keyed:
 
     def getstate(self) -> Any:
         state = _ordinary("getstate", self)
-        run = current.replication
+        run = current.get()
         if run is not None and run.private_for(self) is not None:
             run.saved += (state,)
         return state
 
     def setstate(self, state: Any) -> None:
-        run = current.replication
+        run = current.get()
         if run is None:
             _ordinary("setstate", self, state)
             return

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import compress
 from typing import Any
 
-from numpy.random import MT19937, PCG64, PCG64DXSM, SFC64, Philox
+from numpy.random import MT19937, PCG64, PCG64DXSM, SFC64, Philox, bit_generator
 
 from simsel.streams import arrays, generators, stdlib
 from simsel.streams.ledger import Ledger
@@ -25,20 +25,10 @@ def watch(ledger: Ledger) -> Iterator[None]:
     legacy_state = generators.REAL_GLOBAL.get_state(legacy=False)
     sources = [(bits, bits.state) for bits in _bit_generators()]
     stdlib.Stdlib.used_outside = False
-    urandom = vars(random)["_urandom"]
-
-    def reported_urandom(size: int) -> Any:
-        if current.replication is not None:
-            ledger.notify_here(
-                f"SystemRandom and secrets cannot be captured. {_CONSEQUENCE} Use random instead."
-            )
-        return urandom(size)
-
-    vars(random)["_urandom"] = reported_urandom
     try:
-        yield
+        with _system_entropy_reported(ledger):
+            yield
     finally:
-        vars(random)["_urandom"] = urandom
         if stdlib.restore_global(state) and not stdlib.Stdlib.used_outside:
             _report(ledger, "the global generator of random")
         if _differ(generators.REAL_GLOBAL.get_state(legacy=False), legacy_state):
@@ -48,6 +38,27 @@ def watch(ledger: Ledger) -> Iterator[None]:
             if _differ(bits.state, before):
                 bits.state = before
                 _report(ledger, "a NumPy generator")
+
+
+@contextmanager
+def _system_entropy_reported(ledger: Ledger) -> Iterator[None]:
+    urandom, randbits = vars(random)["_urandom"], vars(bit_generator)["randbits"]
+
+    def reported_urandom(size: int) -> Any:
+        if current.get() is not None:
+            ledger.notify_here(
+                "entropy",
+                f"SystemRandom and secrets cannot be captured. {_CONSEQUENCE} Use random instead.",
+            )
+        return urandom(size)
+
+    vars(random)["_urandom"] = reported_urandom
+    # NumPy asks `secrets` for the seed of an unseeded generator, which a keyed one never uses.
+    vars(bit_generator)["randbits"] = lambda bits: int.from_bytes(urandom(bits // 8))
+    try:
+        yield
+    finally:
+        vars(random)["_urandom"], vars(bit_generator)["randbits"] = urandom, randbits
 
 
 def _differ(state: Any, other: Any) -> bool:

@@ -317,7 +317,7 @@ def test_watching_reports_and_undoes_draws_that_escape(draw, culprit):
 
 
 def test_watching_a_captured_model_reports_nothing():
-    model = load("rng = new()\ndef model(): rng.random(9), random.random(), stats.t.rvs(3)")
+    model = load("rng = new()\ndef model(): rng.random(9), random.random(), new(), stats.t.rvs(3)")
     with Capture([model]) as capture, capture.watching():
         capture.begin(KEY, 0)
         model()
