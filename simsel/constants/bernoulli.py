@@ -75,5 +75,5 @@ def _binomial(n: int, p: float) -> tuple[Ints, Floats]:
 
 def _at_most(successes: Ints, n: int, p: float) -> Floats:
     x, chances = _binomial(n, p)
-    cumulative = np.concatenate([[0], np.cumsum(chances)])
-    return cumulative[np.clip(successes - x[0] + 1, 0, len(x))] / float(cumulative[-1])
+    places: Ints = np.clip(successes - x[0] + 1, 0, len(x))
+    return np.pad(np.cumsum(chances), (1, 0))[places]

@@ -51,8 +51,9 @@ def share_of_first(below: NDArray[Any], level: NDArray[Any], k: int) -> NDArray[
     is the integral of (below + u level)^(k-1). Its closed form cancels when ties are rare.
     """
     rare = np.abs(level) < 1e-5 / k ** (2 / 3)
-    closed = ((below + level) ** k - below**k) / (k * np.where(rare, 1, level))
-    return np.where(rare, (below + level / 2) ** (k - 1), closed)
+    closed: NDArray[Any] = ((below + level) ** k - below**k) / (k * np.where(rare, 1, level))
+    closed[rare] = (below[rare] + level[rare] / 2) ** (k - 1)
+    return closed
 
 
 def smallest(enough: Callable[[int], bool], least: int, most: int) -> int | None:

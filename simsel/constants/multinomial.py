@@ -93,8 +93,8 @@ def _cacoullos_sobel_count(k: int, confidence: float, theta: float) -> int:
 
     def error(count: int) -> float:
         # In continuous time, each system reaches the count after an independent gamma time.
-        ends = special.gammaincinv(count, 1e-16), special.gammainccinv(count, 1e-16)
-        log_time = np.linspace(*np.log(ends), 2000)
+        soonest, latest = special.gammaincinv(count, 1e-16), special.gammainccinv(count, 1e-16)
+        log_time = np.linspace(math.log(soonest), math.log(latest), 2000)
         time = np.exp(log_time)
         density = special.softmax(count * log_time - time)
         return 1 - float(density @ special.gammaincc(count, time / theta) ** (k - 1))
@@ -156,7 +156,8 @@ class _PoissonCounts:
     def at_most(self, wins: Ints, p: float) -> Transform:
         likely = self.likely(p)
         sums = np.pad(np.cumsum(self.exactly(likely, p), axis=0), ((1, 0), (0, 0)))
-        return sums[np.clip(wins - likely[0] + 1, 0, len(likely))]
+        rows: Ints = np.clip(wins - likely[0] + 1, 0, len(likely))
+        return sums[rows]
 
     def given_total(self, events: Transform) -> float:
         """The probability of any of these exclusive events, given that the counts total n."""

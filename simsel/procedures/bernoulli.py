@@ -11,7 +11,7 @@ from simsel.constants.bernoulli import gupta_huyett_sobel_d, sobel_huyett_n
 from simsel.constants.stopping import sufficient_lead
 from simsel.errors import UsageError, check_number
 from simsel.procedures import claims
-from simsel.procedures.counting import CountingProcedure, Rule, cap, tie_notice
+from simsel.procedures.counting import CountingProcedure, Rule, SingleStage, cap, tie_notice
 from simsel.procedures.protocol import Entrants, Request, Steps, Verdict, percent
 from simsel.results import Floats, Goal, Ints
 
@@ -56,7 +56,7 @@ class _ByDifference(_Bernoulli):
 
 
 @dataclass(frozen=True)
-class SobelHuyett(_ByDifference):
+class SobelHuyett(SingleStage, _ByDifference):
     """The same number of observations of every system; the most successes win.
 
     With `curtail` it goes stage by stage and stops once the runner-up can at best tie, which
@@ -68,16 +68,8 @@ class SobelHuyett(_ByDifference):
     Reference: Sobel and Huyett (1957).
     """
 
-    _: KW_ONLY
-    curtail: bool = True
-
-    @property
-    def sequential(self) -> bool:  # type: ignore[override]
-        return bool(self.curtail)
-
-    def _rule(self, k: int) -> Rule:
-        n = sobel_huyett_n(k, self.confidence, self.delta)
-        return Rule(stages=n, curtail=self.curtail, at_once=not self.curtail)
+    def _stages(self, k: int) -> int:
+        return sobel_huyett_n(k, self.confidence, self.delta)
 
 
 @dataclass(frozen=True)

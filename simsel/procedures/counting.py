@@ -111,16 +111,34 @@ class CountingProcedure(Procedure):
             ranked = np.argsort(-points, kind="stable").tolist()
             enough = points[leader] - rule.within
             selected += [i for i in ranked if i != leader and points[i] >= enough]
-        if totals[selected].max() < totals.max() and points[totals.argmax()] < points[leader]:
+        by_mean = int(totals.argmax())
+        if totals[selected].max() < totals[by_mean] and points[by_mean] < points[leader]:
             notices.append(
-                f"{names[leader]!r} won most often, but {names[totals.argmax()]!r} had the best "
+                f"{names[leader]!r} won most often, but {names[by_mean]!r} had the best "
                 "average. If the average is what matters, use KimNelson."
             )
         return Verdict(selected, self._guarantee(entrants, rule), notices=notices)
 
 
+@dataclass(frozen=True, kw_only=True)
+class SingleStage(CountingProcedure):
+    """A fixed number of observations: all at once or, curtailed, until the outcome is settled."""
+
+    curtail: bool = True
+
+    @property
+    def sequential(self) -> bool:  # type: ignore[override]
+        return bool(self.curtail)
+
+    @abstractmethod
+    def _stages(self, k: int) -> int: ...
+
+    def _rule(self, k: int) -> Rule:
+        return Rule(stages=self._stages(k), curtail=self.curtail, at_once=not self.curtail)
+
+
 def tie_notice(entrants: Entrants, points: Ints) -> list[str]:
-    tied = [entrants.names[i] for i in np.flatnonzero(points == points.max())]
+    tied = [entrants.names[i] for i in np.flatnonzero(points == points.max()).tolist()]
     if len(tied) == 1:
         return []
     return [f"{listing(tied)} tied for first place, which was drawn at random from the seed."]

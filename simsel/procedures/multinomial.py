@@ -19,7 +19,7 @@ from simsel.constants.multinomial import (
     gupta_nagel_d,
     multinomial_n,
 )
-from simsel.procedures.counting import CountingProcedure, Rule, cap
+from simsel.procedures.counting import CountingProcedure, Rule, SingleStage, cap
 from simsel.procedures.protocol import Entrants, percent
 from simsel.procedures.tally import MultinomialContest
 from simsel.results import Floats, Goal, Ints
@@ -84,7 +84,7 @@ class _ByRatio(_Multinomial):
 
 
 @dataclass(frozen=True)
-class BechhoferElmaghrabyMorse(_ByRatio):
+class BechhoferElmaghrabyMorse(SingleStage, _ByRatio):
     """A fixed number of stages; the most wins are selected.
 
     With `curtail` (Bechhofer and Kulkarni's version) it stops once the runner-up can at best
@@ -96,16 +96,8 @@ class BechhoferElmaghrabyMorse(_ByRatio):
     References: Bechhofer, Elmaghraby and Morse (1959); Bechhofer and Kulkarni (1984).
     """
 
-    _: KW_ONLY
-    curtail: bool = True
-
-    @property
-    def sequential(self) -> bool:  # type: ignore[override]
-        return bool(self.curtail)
-
-    def _rule(self, k: int) -> Rule:
-        n = multinomial_n(k, self.confidence, self.theta)
-        return Rule(stages=n, curtail=self.curtail, at_once=not self.curtail)
+    def _stages(self, k: int) -> int:
+        return multinomial_n(k, self.confidence, self.theta)
 
 
 @dataclass(frozen=True)
@@ -263,5 +255,5 @@ def _notices(design: stopping.Design, limits: str) -> list[str]:
         return []
     return [
         f"{limits} {_INEXACT[design.method]}, as this problem is too large to enumerate. "
-        "It errs on the safe side, and may take a few more observations than needed."
+        "It errs on the safe side, and may take more observations than needed."
     ]

@@ -47,7 +47,6 @@ class MultinomialContest(Contest):
             )
         several = isinstance(winners, Iterable) and not isinstance(winners, str)
         told = list(winners) if several else [str(winners)]
-        position = {name: i for i, name in enumerate(names)}
         for name in told:
             if name not in names:
                 raise unknown("system", name, names)
@@ -58,8 +57,8 @@ class MultinomialContest(Contest):
             )
         used = 0
         while 0 < (stages := self._stages_wanted()) <= len(told) - used:
-            won = [position[name] for name in told[used : used + stages]]
-            self.send(np.equal.outer(self.entrants.everyone, won).astype(float).ravel())
+            won = told[used : used + stages]
+            super().tell({name: [int(winner == name) for winner in won] for name in names})
             used += stages
 
     def _stages_wanted(self) -> int:
