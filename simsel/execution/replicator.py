@@ -108,6 +108,9 @@ class Replicator:
             return to_outputs(self._start(position, capture, stream, index, mirrored))
         model = self.job.systems[position].model
         assert isinstance(model, SteadyState)
+        if batching.batch is None and batching.tick is None:
+            probe: LiveRun = self._start(position, capture, stream, 0, mirrored)
+            return probe.pace(batching.metric)
         if batching.batch is not None and model.method == "deletion":
             fresh = self._start(position, capture, stream, index, mirrored)
             return to_outputs(fresh.batch(batching, 0))
