@@ -16,6 +16,8 @@ import numpy as np
 
 import simsel
 from simsel.procedures import NSGS, BayesInspired, KimNelson, Rinott
+from simsel.procedures.protocol import Entrants
+from simsel.results import Floats
 
 DELTA = 0.2
 SIGMAS = {"equal": (1, 1), "best noisy": (0.5, 2), "best quiet": (2, 0.5)}  # first to last (best)
@@ -41,19 +43,31 @@ def costs(runs: int) -> None:
         print(f"| {k} | {repeats:,} | {cells} | {ratio:.2f} |", flush=True)
 
 
+def is_right(procedure: BayesInspired, sigmas: Floats, rng: np.random.Generator) -> bool:
+    """One selection. Drawing only what is asked for is several times faster than an audit."""
+    best = len(sigmas) - 1
+    steps = procedure.steps(Entrants([str(i) for i in range(len(sigmas))]))
+    request = next(steps)
+    try:
+        while True:
+            owners = request.systems.repeat(request.stop - request.start)
+            noise = sigmas[owners] * rng.standard_normal(len(owners))
+            request = steps.send(noise + DELTA * (owners == best))
+    except StopIteration as finished:
+        return finished.value.selected[0] == best
+
+
 def grid(runs: int) -> None:
     print(f"Share correct at sigmas {' / '.join(SIGMAS)}; * is over two standard errors short.\n")
     print(f"| k | n0 | {' | '.join(f'confidence {c}' for c in CONFIDENCES)} |")
     print("|---" * (len(CONFIDENCES) + 2) + "|")
-    seeds, shares = itertools.count(), {confidence: [] for confidence in CONFIDENCES}
+    rng, shares = np.random.default_rng(1), {confidence: [] for confidence in CONFIDENCES}
     for k, n0 in itertools.product((2, 10, 100), (10, 20, 50)):
         cells = []
         for confidence in CONFIDENCES:
             procedure = BayesInspired(DELTA, n0=n0, confidence=confidence)
             found = [
-                simsel.audit(
-                    procedure, k=k, sigmas=np.linspace(*ends, k), runs=runs, seed=next(seeds)
-                ).correct
+                np.mean([is_right(procedure, np.linspace(*ends, k), rng) for _ in range(runs)])
                 for ends in SIGMAS.values()
             ]
             shares[confidence] += found

@@ -114,4 +114,5 @@ def _level(counts: Ints, variances: Floats) -> Ints:
     if not variances[worst]:
         return counts
     wanted = max(counts[worst] + 1, counts[worst] * _GROWTH) * variances / variances[worst]
-    return np.clip(np.rint(wanted), counts, 2 * counts).astype(np.int64)
+    sizes: Ints = np.maximum(np.minimum(np.rint(wanted), 2 * counts), counts).astype(np.int64)
+    return sizes

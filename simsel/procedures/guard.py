@@ -73,7 +73,10 @@ def _watched(steps: Steps[Verdict], entrants: Entrants, procedure: Procedure) ->
     if danger is None:
         return verdict
     setting = "n0" if hasattr(procedure, "n0") else "n"
-    notice = f"{danger} Run again with {setting}={SAFE_FIRST_STAGE} or more."
+    notice = (
+        f"{danger} Run again with {setting}={SAFE_FIRST_STAGE} or more: if there is such an event, "
+        "enough to see it about ten times."
+    )
     return replace(
         verdict,
         guarantee=claims.nothing("the first stage was too short to rule out a rare, large event"),
@@ -115,4 +118,4 @@ def _front_runners(means: Floats, noise: Floats) -> Ints:
     """The leader and those within two standard errors: any may knock out the true best."""
     order = np.argsort(-means, kind="stable")[:_FRONT_RUNNERS]
     errors = (noise[order] - noise[order[0]]).std(axis=1, ddof=1) / math.sqrt(noise.shape[1])
-    return order[means[order[0]] - means[order] <= 2 * errors]
+    return np.compress(means[order[0]] - means[order] <= 2 * errors, order)

@@ -31,8 +31,10 @@ class Moments:
     @property
     def means(self) -> Floats:
         """The means, all less the same constant."""
-        return self._offsets + self._sums / self.counts
+        means: Floats = self._offsets + self._sums / self.counts
+        return means
 
     @property
     def variances(self) -> Floats:
-        return np.maximum(self._squares - self._sums**2 / self.counts, 0) / (self.counts - 1)
+        variances: Floats = (self._squares - self._sums**2 / self.counts) / (self.counts - 1)
+        return np.maximum(variances, 0)

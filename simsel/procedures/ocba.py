@@ -86,7 +86,7 @@ def shares(means: Floats, variances: Floats) -> Floats:
     gaps[best] = np.inf
     # Relative to the closest rival, which also gives the limit when that one is tied.
     closeness = np.divide(gaps.min(), gaps, out=np.ones(len(gaps)), where=gaps > 0) ** 2
-    weights = variances * closeness
+    weights: Floats = variances * closeness
     weights[best] = math.sqrt(variances[best]) * math.sqrt((weights * closeness).sum())
     if not weights.any():  # the closest rivals are constant: whatever varies is left to learn
         weights = variances if variances.any() else np.ones(len(means))

@@ -181,7 +181,7 @@ def _heights(groups: Floats, per_variance: float) -> Floats:
         centred = (groups - groups.mean(axis=2, keepdims=True)) * math.sqrt(per_variance / (n - 1))
         squares = np.square(centred).sum(axis=2)
     check_spread(squares, "delta")
-    heights = centred @ centred.transpose(0, 2, 1)  # the only array of k^2: worked on in place
+    heights: Floats = centred @ centred.transpose(0, 2, 1)  # k^2 numbers: worked on in place
     heights *= -2
     heights += squares[:, :, None]
     heights += squares[:, None, :]
