@@ -31,6 +31,8 @@ class Analysis(Result):
 
     best: str | None  # None while the data cannot tell
     subset: tuple[str, ...]  # the systems that may be best, the leader first
+    selected: tuple[str, ...]  # the subset, or only the winner of a finished selection
+    guaranteed: bool
     guarantee: str
     means: Mapping[str, float]
     counts: Mapping[str, int]
@@ -62,8 +64,8 @@ class Analysis(Result):
         frame = pd.DataFrame(index=pd.Index(names, name="system"))
         frame["mean"], frame["count"] = pd.Series(self.means), pd.Series(self.counts)
         frame["half_width"] = [self.mean_intervals[name].half_width for name in names]
-        frame["low"] = [self.intervals[name].low for name in names]
-        frame["high"] = [self.intervals[name].high for name in names]
+        for end in ("low", "high") if self.intervals else ():
+            frame[end] = [getattr(self.intervals[name], end) for name in names]
         frame["may_be_best"] = frame.index.isin(self.subset)
         return frame.assign(more=pd.Series(self.more)) if self.more else frame
 
@@ -129,7 +131,9 @@ def analyze(
     plan = None if delta is None else stages.plan(samples, data, delta, confidence, n0)
     finished = plan is not None and not any(plan.more.values())
     assuming = f"{normal.PAIRED if paired else normal.INDEPENDENT}, and that {_FIXED}"
-    guarantee = claims.subset(confidence, assuming).replace("selected", "that may be best")
+    guarantee = claims.subset(confidence, assuming).replace(
+        "is among those selected", "is not ruled out"
+    )
     notices = [*samples.notices, *cautions.about(samples, data, goal, plan)]
     (leader,), ties = normal.top(Entrants(names), np.arange(len(names)), means)
     if finished:
@@ -138,16 +142,24 @@ def analyze(
         allowances = np.full_like(allowances, delta)
         guarantee = claims.good_selection(confidence, delta, assuming)
         notices += ties
+    danger = cautions.unseen_event(data, plan.procedure.n0 if plan else None) if paired else None
+    if danger:
+        notices.append(danger)
+    guaranteed = not (danger and finished)
+    if not guaranteed:
+        guarantee = claims.nothing("the first stage was too short to rule out a rare, large event")
     kept, gaps = best.compare(means, allowances, confidence, goal)
     subset = sorted(kept.tolist(), key=lambda i: (i != leader, -means[i]))
     return Analysis(
         best=names[leader] if finished or len(subset) == 1 else None,
         subset=tuple(names[i] for i in subset),
+        selected=tuple(names[i] for i in ([leader] if finished else subset)),
+        guaranteed=guaranteed,
         guarantee=guarantee,
         means={name: own[name].estimate for name in names},
         counts=samples.counts,
         mean_intervals=own,
-        intervals=dict(zip(names, gaps, strict=True)),
+        intervals=dict(zip(names, gaps, strict=True)) if guaranteed else {},
         more=plan.more if plan else {},
         notices=notices,
         metric=samples.metric,

@@ -29,7 +29,9 @@ def settle_header(table: Sheet) -> None:
             table.header = table.rows.pop(0)
         _check_header(table)
     first = table.rows[0]
-    if all(_UNIT.fullmatch(as_text(first.cells[column])) for column in first.filled):
+    cells = [as_text(first.cells[column]) for column in first.filled]
+    unlabelled = first.at(table.header.filled[0]) in ("", "-")
+    if not any(map(is_number, cells)) and (all(map(_UNIT.fullmatch, cells)) or unlabelled):
         leave_out(table, [first], "units")
 
 

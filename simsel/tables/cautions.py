@@ -9,6 +9,8 @@ import numpy as np
 
 from simsel.assessment import diagnostics
 from simsel.errors import listing
+from simsel.procedures import guard
+from simsel.procedures.protocol import Entrants, Request
 from simsel.results import Floats, Goal, Samples
 from simsel.tables.stages import Stages
 
@@ -47,6 +49,15 @@ def about(
             "curve has 0), so the stated confidence may be too high. Make each row the average of "
             f"{diagnostics.recommended_size(skew, 1):,} replications."
         )
+
+
+def unseen_event(data: dict[str, Floats], n0: int | None) -> str | None:
+    """The warning of `guard`, on the paired rows from which the variances were estimated."""
+    rows = np.array([x[:n0] for x in data.values()])
+    entrants = Entrants(list(data), crn=True)
+    danger = guard._danger(Request(entrants.everyone, 0, rows.shape[1]), rows.ravel(), entrants)
+    remedy = f"Use at least {guard.SAFE_FIRST_STAGE} replications{', and as n0' if n0 else ''}."
+    return danger and f"{danger} {remedy}"
 
 
 def _moving_together(samples: Samples, goal: Goal) -> list[str]:

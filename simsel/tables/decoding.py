@@ -65,7 +65,8 @@ def decode(data: bytes, source: str, encoding: str | None, notify: Callable[[str
             f"encoding is {encoding!r}, which is no text encoding. Try 'utf-8' or 'cp1252'."
         ) from None
     if "\0" in text:
-        raise UsageError(f"{source} is not a text file. Save it as UTF-8 text.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise UsageError(f"Line {line} of {source} has a zero byte. Save the file as UTF-8 text.")
     if not known and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
         notify(
             f"{source} is not UTF-8, so it was read in the Windows code page {codec}. "
@@ -79,15 +80,14 @@ def decode(data: bytes, source: str, encoding: str | None, notify: Callable[[str
 def _unmarked_unicode(data: bytes) -> str | None:
     """Digits and line ends take one byte, so wider encodings show by where their zeros are."""
     head = data[:4096]
-    if b"\0" in head:
+    if head.count(0) > max(1, len(head) / 20):
         order = "le" if head[1::2].count(0) > head[::2].count(0) else "be"
         wide = not any(head[3::4] if order == "le" else head[::4]) and b"\0\0" in head
         return f"utf-{32 if wide else 16}-{order}"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+    # A code page rarely forms valid UTF-8 by chance, so a stray byte among such is an error.
+    text = data.decode(errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return "utf-8" if 2 * text.count("\ufffd") <= beyond_ascii or text.encode() == data else None
 
 
 def _code_page() -> str:

@@ -33,8 +33,8 @@ def titled_replication(table: Sheet, taken: Sequence[int]) -> int | None:
     for pattern in words.REPLICATION:
         for column in table.header.filled:
             if column not in taken and pattern.fullmatch(fold(table.title(column))):
-                numbers = [cell for cell in _head(table, column) if is_number(cell)]
-                if 2 * sum(map(is_whole, numbers)) >= len(numbers):
+                numbers = list(filter(is_number, head := _head(table, column)))
+                if head and 2 * sum(map(is_whole, numbers)) >= len(numbers):
                     return column
     return None
 

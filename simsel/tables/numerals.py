@@ -19,6 +19,8 @@ NOT_FINITE = {"inf": math.inf, "-inf": -math.inf} | dict.fromkeys(MISSING, math.
 
 _CURRENCY = "[$€£¥₹]"
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   ")
+_LOOKALIKES |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _WHOLE = re.compile(r"\d{1,18}(?:[.,]0*)?")
 _PATTERNS = {
@@ -27,7 +29,7 @@ _PATTERNS = {
         (?=[{mark}]?\d)
         (?P<whole> \d* | (?!0)\d{{1,3}} (?P<gap>[{other}'\ ]) (?:\d{{2,3}}(?P=gap))* \d{{3}} )
         (?:[{mark}](?P<fraction>\d*))? (?:[eE](?P<power>[-+]?\d{{1,4}}))?
-        (?:\ ?(?P<percent>%) | \ ?{_CURRENCY})? (?P<closing>\)?)""",
+        (?:\ ?(?P<percent>%) | \ ?{_CURRENCY})? (?P<closing>[-)]?)""",
         re.VERBOSE,
     )
     for mark, other in (MARKS, MARKS[::-1])
@@ -41,9 +43,9 @@ def parse(cell: Cell, mark: str) -> float | None:
     match = _PATTERNS[mark].fullmatch(cell.translate(_LOOKALIKES))
     if not match:
         return float(TRUTH[cell.lower()]) if cell.lower() in TRUTH else None
-    if (match["sign"] == "(") != bool(match["closing"]) or (match["sign"] and match["late_sign"]):
+    sign = _SIGNS.get(match["sign"] + (match["late_sign"] or "") + match["closing"])
+    if sign is None:
         return None
-    sign = "-" if match["sign"] in ("-", "(") or match["late_sign"] else ""
     whole = match["whole"].replace(match["gap"] or " ", "")
     power = int(match["power"] or 0) - (2 if match["percent"] else 0)
     return float(f"{sign}{whole}.{match['fraction'] or 0}e{power}")

@@ -138,10 +138,7 @@ def _wide(table: Sheet, layout: Layout, values: Floats, mark: str) -> _Observed:
 def _long(table: Sheet, layout: Layout, values: Floats, mark: str, metric: int | None) -> _Observed:
     with np.errstate(all="ignore"):
         values = _without_summary_row(table, layout, values)
-    members: dict[str, list[int]] = defaultdict(list)
-    for row, name in enumerate(system_names(table, layout)):
-        members[name].append(row)
-    _note_lookalikes(table, list(members))
+    members = _members(table, layout)
     present = np.ones(len(values), dtype=bool)
     for column, x in zip(layout.values, values.T, strict=True):
         missing = np.flatnonzero(~np.isfinite(x)).tolist()
@@ -255,11 +252,26 @@ def _note_gaps(table: Sheet, gaps: list[tuple[int, int]]) -> None:
         )
 
 
-def _note_lookalikes(table: Sheet, names: list[str]) -> None:
+def _members(table: Sheet, layout: Layout) -> dict[str, list[int]]:
+    """Each system's rows. "Base" and "base" are one system if they share no replication number."""
+    members: dict[str, list[int]] = defaultdict(list)
+    for row, name in enumerate(system_names(table, layout)):
+        members[name].append(row)
     spellings = defaultdict(list)
-    for name in names:
+    for name in members:
         spellings[fold(name)].append(name)
-    if alike := next((group for group in spellings.values() if len(group) > 1), None):
-        table.notices.append(
-            f"{listing(alike)} were taken for different systems. If they are one, spell them alike."
-        )
+    for names in (names for names in spellings.values() if len(names) > 1):
+        rows = sorted(row for name in names for row in members[name])
+        column = layout.replication
+        if column is not None and len({table.rows[row].at(column) for row in rows}) == len(rows):
+            usual = max(names, key=lambda name: len(members[name]))
+            for name in set(names) - {usual}:
+                del members[name]
+            members[usual] = rows
+            table.notices.append(f"{listing(names)} were taken for one system.")
+        else:
+            table.notices.append(
+                f"{listing(names)} were taken for different systems. "
+                "If they are one, spell them alike."
+            )
+    return members

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,12 +13,13 @@ from simsel.errors import UsageError, check_count, unknown
 from simsel.results import FilePath
 from simsel.tables import delimited, workbook
 from simsel.tables.decoding import decode, read_bytes
-from simsel.tables.numerals import MARKS, Cell, as_text
+from simsel.tables.numerals import MARKS, Cell, as_text, is_number
 
 MOST_CELLS = 10_000_000
 LOOKAHEAD = 50  # rows in which to look for the header, and rows below it that show the table
 
 _PADDING = "".join(c for c in map(chr, range(0x3001)) if c.isspace()) + "\u200b\u200e\u200f\u2060"
+_RULE = re.compile(r"[-=_*]{3,}|```\w*")
 _FORMULA = re.compile(r"'*[-=+@]")
 
 
@@ -148,7 +150,7 @@ def address(row: Row, column: int) -> str:
 
 
 def fold(title: str) -> str:
-    return " ".join(title.casefold().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFKC", title).casefold().replace("_", " ").split())
 
 
 def escape(text: str) -> str:
@@ -165,7 +167,8 @@ def heads(row: Row, below: Sequence[Row]) -> bool:
     uses = Counter(column for other in below for column in other.filled)
     columns = sorted(column for column, count in uses.items() if 2 * count > len(below))
     several = any(len(other.filled) > 1 for other in below)
-    return set(columns[1:]) <= set(row.filled) and (len(row.filled) > 1 or not several)
+    indexed = row.filled == columns[1:] and all(is_number(other.at(0)) for other in below)
+    return set(columns[1:]) <= set(row.filled) and (len(row.filled) > 1 or indexed or not several)
 
 
 def _header_position(rows: list[Row], source: str, number: int | None) -> int:
@@ -193,7 +196,7 @@ def _tidy(raw: Iterable[Sequence[Cell]], source: str, *, escaped: bool) -> list[
         cells = [_clean(cell, escaped) if isinstance(cell, str) else cell for cell in given]
         while cells and cells[-1] == "":
             cells.pop()
-        if cells:
+        if cells and not (len(cells) == 1 and _RULE.fullmatch(as_text(cells[0]))):
             rows.append(Row(number, tuple(cells)))
             width = max(width, len(cells))
     return rows

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsel.errors import UsageError
+from simsel.procedures.protocol import Entrants
 from simsel.procedures.two_stage import ClarkYang, Rinott, TwoStage
 from simsel.results import Floats, Samples
 
@@ -53,12 +54,14 @@ def plan(
 
 
 def _totals(procedure: TwoStage, data: dict[str, Floats], crn: bool) -> dict[str, int]:
-    contest = procedure.start(data, goal="max", seed=0, crn=crn)
-    contest.send(np.concatenate([x[: procedure.n0] for x in data.values()]))
-    second = contest.ask()
-    if not second and not contest.result.guaranteed:
-        raise UsageError(" ".join(contest.result.notices))
-    return {name: procedure.n0 + len(second.get(name, ())) for name in data}
+    """Give the procedure its first stage, and see where it would end the second."""
+    steps = procedure.steps(Entrants(list(data), crn=crn))
+    next(steps)
+    try:
+        second = steps.send(np.concatenate([x[: procedure.n0] for x in data.values()]))
+    except StopIteration as out_of_reach:
+        raise UsageError(" ".join(out_of_reach.value.notices)) from None
+    return {name: stop for name, (_, _, stop) in zip(data, second.spans(), strict=True)}
 
 
 def _lacking(samples: Samples, data: dict[str, Floats], totals: dict[str, int]) -> dict[str, int]:

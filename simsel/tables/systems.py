@@ -7,12 +7,16 @@ import re
 import warnings
 from typing import Any
 
+import numpy as np
+
 from simsel.results import FilePath
+from simsel.tables import asides, words
 from simsel.tables.numerals import TRUTH, Cell, as_text, decimal_mark, is_number, parse
 from simsel.tables.sheet import Dialect, Row, Sheet, fold, read_sheet
 
 # Not "policy" or "model", which are as likely to be parameters.
 _NAME = re.compile(r"(system|scenario|configuration)( ?name)?|name")
+_FAILED = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _WORDS: dict[str, object] = {**TRUTH, "inf": math.inf, "-inf": -math.inf}
 
 
@@ -41,7 +45,9 @@ def read_systems(
         labels = columns.pop(0)
         if naming is None and not all(map(is_number, table.column(labels))):
             naming = labels
-    parameters = table.titles(column for column in columns if column != naming)
+    remarks = [c for c in columns if words.REMARK.fullmatch(fold(table.title(c)))]
+    table.notices += [f"Left out as remarks: column {table.title(c)!r}." for c in remarks]
+    parameters = table.titles(column for column in columns if column not in (naming, *remarks))
     for title, column in parameters.items():
         if is_number(title):
             raise table.error(
@@ -49,13 +55,22 @@ def read_systems(
                 "Start the table with a row of the parameters' names"
             )
     mark = decimal_mark(table, parameters.values())
-    systems = [
-        {title: _typed(row.at(c), mark) for title, c in parameters.items() if row.at(c) != ""}
-        for row in table.rows
-    ]
+    if naming is not None and fold(as_text(table.rows[-1].at(naming))) in ("total", "sum"):
+        numbers = [[parse(cell, mark) for cell in table.column(c)] for c in parameters.values()]
+        values = np.array(numbers, dtype=float).reshape(len(numbers), len(table.rows))
+        if asides.summarises(values[:, -1], values[:, :-1]):
+            asides.leave_out(table, table.rows[-1:], "a summary")
+    systems = [_parameters(table, row, parameters, mark) for row in table.rows]
     for notice in table.notices:
         warnings.warn(notice, stacklevel=2)
     return systems if naming is None else dict(zip(_names(table, naming), systems, strict=True))
+
+
+def _parameters(table: Sheet, row: Row, columns: dict[str, int], mark: str) -> dict[str, Any]:
+    for column in columns.values():
+        if _FAILED.fullmatch(as_text(row.at(column))):
+            raise table.error(f"{table.quote(row, column)}, a formula that failed. Correct it")
+    return {title: _typed(row.at(c), mark) for title, c in columns.items() if row.at(c) != ""}
 
 
 def _names(table: Sheet, column: int) -> list[str]:

@@ -34,6 +34,8 @@ def _finished(result: Analysis) -> bool:
 
 
 def _headline(result: Analysis) -> str:
+    if not result.guaranteed:
+        return f"Leading system: {result.best} (not guaranteed)"
     if result.best is not None:
         return f"{'Selected' if _finished(result) else 'Best'} system: {result.best}"
     subset = result.subset
@@ -57,6 +59,8 @@ def _next_step(result: Analysis) -> list[str]:
             "To learn how many more replications would settle it, set delta (--delta) to the "
             "smallest difference that matters."
         ]
+    if _finished(result) and result.guaranteed:
+        return [f"No more are needed, taking each system's first {result.n0} as the first stage."]
     return []
 
 
@@ -67,19 +71,22 @@ def _standings(result: Analysis) -> Table:
         f"mean {result.metric}": [result.means[name] for name in names],
         "+/-": [result.mean_intervals[name].half_width for name in names],
         "count": [result.counts[name] for name in names],
-        "gap from": [result.intervals[name].low for name in names],
-        "gap to": [result.intervals[name].high for name in names],
     }
+    note = f"+/-: a {level(result.confidence)} interval on each mean by itself."
+    if result.intervals:
+        columns["gap from"] = [result.intervals[name].low for name in names]
+        columns["gap to"] = [result.intervals[name].high for name in names]
+        note += f" Gap: {gaps(result.intervals)}"
     if any(result.more.values()):
         columns["more"] = [result.more[name] for name in names]
     outcomes = dict.fromkeys(result.subset, "may be best")
     if result.best is not None:
         outcomes[result.best] = "selected" if _finished(result) else "best"
-    columns["outcome"] = [outcomes.get(name, "") for name in names]
+    if result.guaranteed:
+        columns["outcome"] = [outcomes.get(name, "ruled out") for name in names]
     return Table(
         header=list(columns),
         rows=list(zip(*columns.values(), strict=True)),
-        note=f"+/-: a {level(result.confidence)} interval on each mean by itself. "
-        f"Gap: {gaps(result.intervals)}",
+        note=note,
         omitted=len(result.means) - len(names),
     )

@@ -20,9 +20,10 @@ REPLICATION = [
         "(?:random )?seed",
     )
 ]
+REMARK = re.compile("(?:note|remark|comment|description)s?")
 SEED = REPLICATION[-1]
 SUMMARY = re.compile(
-    r"\b(?:averages?|avg|means?|median|(?:sub)?totals?|sum|summary|count|overall|all|n"
+    r"^n$|\b(?:averages?|avg|means?|median|(?:sub)?totals?|sum|summary|count|overall|all"
     r"|min|minimum|max|maximum|range|std?\.? ?dev\w*|std|sd|s\.d|se|sem|stderr|standard \w+"
     r"|var|variance|half[ -]?width|ci|confidence|lower|upper|percentile|quartile"
     r"|mittelwert|durchschnitt|summe|gesamt|standardabweichung|moyenne|somme|écart[ -]type"
