@@ -93,8 +93,8 @@ class Samples(Result):
     variance_saved: Mapping[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     # Steady state only, where an observation is a batch mean of one long run.
-    warm_up: int | None = None  # recorded values deleted from the start of each run
-    batch: int | None = None  # recorded values in a batch
+    warm_up: float | None = None  # recorded values deleted from the start of each run
+    batch: float | None = None  # recorded values in a batch
     series: Mapping[str, Floats] = field(default_factory=dict)  # by system: the pilot's values
 
     def values(self, system: str, metric: str | None = None) -> Floats:
@@ -174,6 +174,8 @@ class Difference(Interval):
     notices: list[str]
     command: str = field(default="", compare=False)
     samples: Samples = field(compare=False)
+
+    __repr__ = Result.__repr__
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 from simsel import intervals, output
 from simsel.errors import UsageError, listing, unknown
 from simsel.report import summaries
-from simsel.report.formats import column, counted, level
+from simsel.report.formats import level
 from simsel.results import Difference, Floats, Interval, Result, Samples, Selection
 
 MOST_ROWS = 15
@@ -98,8 +98,11 @@ def picture(result: Result, kind: str | None = None) -> Picture:
     if kind is not None and kind not in KINDS:
         raise unknown("kind of plot", kind, KINDS)
     subject = _Subject(result)
-    if kind is None and (first := next(available(result), None)):
-        return first[1]
+    if kind is None:
+        # If only the effort can be drawn, say instead what the means lack.
+        first = next(available(result), None)
+        if first and first[0] != "replications":
+            return first[1]
     try:
         return KINDS[kind or "means"](subject)
     except _Unsupported as needs:
@@ -253,14 +256,15 @@ def _differences(subject: _Subject) -> Picture:
     x, y = subject.samples.paired(*pair)
     # Different scenarios are independent, so mismatching them undoes the common random numbers.
     clouds = {"with": x - y, "without": x - np.roll(y, 1)}
-    tight, loose = column([float(cloud.std(ddof=1)) for cloud in clouds.values()])
+    tight, loose = (float(cloud.std(ddof=1)) for cloud in clouds.values())
+    tight = tight if tight > 1e-12 * np.abs(x).max() else 0  # only rounding error
     return Strips(
         title="With and without common random numbers",
         xlabel=f"difference in {metric}",
         clouds={name: _thinned(cloud) for name, cloud in clouds.items()},
         note=(
             f"Each dot is an observation of {pair[0]} minus one of {pair[1]}: on the same scenario "
-            f"(standard deviation {tight}), or on different ones ({loose})."
+            f"(standard deviation {tight:.3g}), or on different ones ({loose:.3g})."
         ),
     )
 
@@ -273,7 +277,7 @@ def _parameter(subject: _Subject) -> Picture:
     for name in subject.ranking if levels else ():
         others = ", ".join(f"{key}={parameters[name][key]}" for key in levels if key != along)
         lines.setdefault(others, []).append(name)
-    if not lines or 2 * len(lines) > len(parameters):
+    if not lines or 2 * len(lines) > len(parameters) or isinstance(subject.result, Difference):
         raise _Unsupported("systems that form a grid of parameters")
 
     values = levels[along]
@@ -333,15 +337,15 @@ def _replications(subject: _Subject) -> Picture:
     names = subject.ranking[:MOST_ROWS]
     total = sum(counts.values())
     rest = total - sum(counts[name] for name in names)
-    averaged = result is not None and result.replications != total
+    plain = result is not None and result.replications == total and subject.samples.batch is None
     return Bars(
         title="Effort spent on each system",
-        xlabel="observations" if averaged or result is None else "replications",
+        xlabel="replications" if plain else "observations",
         rows=[Row(name, counts[name], selected=name in subject.selected) for name in names],
         note=_sentences(
             subject.part(len(names), len(counts)),
             f"The others took {rest:,} together." if len(names) < len(counts) else "",
-            f"In all, {counted(result.replications, 'replication')}." if result else "",
+            f"In all, {summaries.effort(result)}." if result else "",
         ),
     )
 

@@ -82,7 +82,7 @@ def _height(picture: Picture) -> float:
 def _draw(picture: Picture, ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     ax.set_xlabel(_label(picture.xlabel, 44), fontsize="small")
     if isinstance(picture, Curves):
         ax.set_ylabel(_label(picture.ylabel, 44), fontsize="small")

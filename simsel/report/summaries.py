@@ -32,10 +32,10 @@ def describe(result: Result) -> Summary:
 def _selection(result: Selection) -> Summary:
     samples = result.samples
     question = QUESTIONS[result.compares].format(result.metric)
-    effort = (
+    scope = (
         f"Compared {counted(len(result.means), 'system')} on {question} "
         f"({'smaller' if result.goal == 'min' else 'larger'} is better) "
-        f"in {counted(result.replications, 'replication')}."
+        f"in {effort(result)}."
     )
     leaders = result.ranking[:MOST_SYSTEMS]
     others = [output for output in samples.outputs if output != result.metric]
@@ -43,7 +43,7 @@ def _selection(result: Selection) -> Summary:
         headline=_verdict(result),
         paragraphs=[
             result.guarantee,
-            effort,
+            scope,
             *_steady_state(samples),
             *_savings(result.variance_saved),
             *_rare_event(result.rare_event, samples),
@@ -67,7 +67,7 @@ def _difference(result: Difference) -> Summary:
         paragraphs=[
             f"Mean {result.metric} of {result.first} minus that of {result.second}: "
             f"{_estimate(result)}",
-            f"This took {counted(result.replications, 'replication')}.",
+            f"This took {effort(result)}.",
             *_steady_state(samples),
             *_savings(result.variance_saved),
         ],
@@ -124,6 +124,11 @@ def _standings(result: Selection, names: Sequence[str]) -> Table:
         note=" ".join(notes),
         omitted=len(result.means) - len(names),
     )
+
+
+def effort(result: Selection | Difference) -> str:
+    unit = "replication" if result.samples.batch is None else "batch mean"
+    return counted(result.replications, unit)
 
 
 def caveats(result: Selection) -> Iterator[str]:
