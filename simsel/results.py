@@ -92,10 +92,12 @@ class Samples(Result):
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     variance_saved: Mapping[str, float] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
-    # Steady state only, where an observation is a batch mean of one long run.
-    warm_up: float | None = None  # recorded values deleted from the start of each run
-    batch: float | None = None  # recorded values in a batch
+    # Steady state only, where an observation is a batch mean. Lengths count recorded values,
+    # or time if the metric is a level.
+    warm_up: float | None = None  # deleted from the start of each run
+    batch: float | None = None
     series: Mapping[str, Floats] = field(default_factory=dict)  # by system: the pilot's values
+    tick: float | None = None  # for a level: the time that each value of `series` covers
 
     def values(self, system: str, metric: str | None = None) -> Floats:
         """One system's observations of an output, by default the one that decides."""

@@ -48,10 +48,8 @@ def level(confidence: float) -> str:
 
 def column(cells: Sequence[Cell]) -> list[str]:
     """Cells as text. Numbers share their decimals, and have enough to be told apart."""
-    numbers = [
-        float(c) for c in cells if c is not None and isinstance(c, Real) and math.isfinite(c)
-    ]
-    decimals = _decimals(numbers)
+    numbers = [float(cell) for cell in cells if not (cell is None or isinstance(cell, str))]
+    decimals = _decimals(list(filter(math.isfinite, numbers)))
     return [_cell(cell, decimals) for cell in cells]
 
 

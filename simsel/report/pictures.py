@@ -86,7 +86,7 @@ class Response(Curves):
 
 @dataclass(frozen=True, kw_only=True)
 class Settling(Curves):
-    warm_up: int | None
+    warm_up: float | None
 
 
 class _Unsupported(Exception):
@@ -351,29 +351,35 @@ def _replications(subject: _Subject) -> Picture:
 
 
 def _welch(subject: _Subject) -> Picture:
+    warm_up: float | None
+    tick = None
     if isinstance(subject.result, output.WarmUp):
         smoothed, warm_up, total = {"": subject.result}, subject.result.warm_up, 1
         ylabel = "moving average"
     elif series := subject.samples.series:
         names = [name for name in subject.ranking if name in series][:MOST_LINES]
         smoothed = {name: output.welch(series[name]) for name in names}
-        warm_up, total = subject.samples.warm_up, len(series)
+        warm_up, total, tick = subject.samples.warm_up, len(series), subject.samples.tick
         ylabel = f"moving average of {subject.metric}"
     else:
         raise _Unsupported("the recorded series of a SteadyState model")
     return Settling(
         title="Warm-up (Welch plot)",
-        xlabel="values recorded",
+        xlabel="time" if tick else "values recorded",
         ylabel=ylabel,
         curves=[
-            Curve(name, _thinned(np.arange(1.0, len(one.curve) + 1)), _thinned(one.curve))
+            Curve(
+                name,
+                _thinned(np.arange(1.0, len(one.curve) + 1) * (tick or 1)),
+                _thinned(one.curve),
+            )
             for name, one in smoothed.items()
         ],
         warm_up=warm_up,
         note=_sentences(
             "The run is too short to find the end of its warm-up."
             if warm_up is None
-            else f"The first {warm_up:,} values are deleted. No trend should be left after them.",
+            else f"The warm-up, up to {warm_up:,}, is deleted. No trend should be left after it.",
             subject.part(len(smoothed), total),
         ),
     )

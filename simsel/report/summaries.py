@@ -202,8 +202,8 @@ def _estimate(interval: Interval) -> str:
 def _steady_state(samples: Samples) -> Iterator[str]:
     if samples.warm_up is not None and samples.batch is not None:
         yield (
-            f"Each system had one long run: a warm-up of {counted(samples.warm_up, 'value')} was "
-            f"deleted, and an observation is the mean of a batch of {samples.batch:,}."
+            f"Steady state: a warm-up of {samples.warm_up:,} was deleted, and each observation is "
+            f"the mean of a batch of {samples.batch:,} (in recorded values, or time for a level)."
         )
 
 

@@ -104,6 +104,8 @@ def test_the_warm_up_is_marked(select):
     samples = dataclasses.replace(result.samples, warm_up=250, batch=8, series={"a": series})
     ax = dataclasses.replace(result, samples=samples).plot("welch")
     assert ax.lines[-1].get_xdata()[0] == 250
+    level = pictures.picture(dataclasses.replace(samples, tick=0.5), "welch")
+    assert (level.xlabel, level.curves[0].x[-1]) == ("time", ax.lines[0].get_xdata()[-1] / 2)
 
 
 def test_an_interval_without_an_end_runs_to_the_edge():

@@ -82,7 +82,7 @@ def test_every_output_is_shown_within_the_width():
     )
     shown = text.render(samples, width=60)
     assert max(map(len, shown.splitlines())) <= 60
-    assert {*outputs, "1,500", "640."} <= set(shown.split())
+    assert {*outputs, "1,500", "640"} <= set(shown.split())
 
 
 def test_control_characters_are_spelt_out(select, awkward_names):
