@@ -6,10 +6,10 @@ import io
 import os
 import sys
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 from simsel import __version__
-from simsel.errors import SimselError
+from simsel.errors import SimselError, listing
 
 COMMANDS = {
     "simulate:run": "Select the best system, with a stated probability of being right.",
@@ -28,6 +28,12 @@ def main() -> int:
     try:
         _app()(sys.argv[1:])
         sys.stdout.flush()
+    except UnusedCliTokensError as error:
+        _complain(
+            f"Error: No flag takes {listing(error.unused_tokens or ())}. Write a list with no "
+            "spaces, as in --vary nurses=2,3,4, and put quotes around a value that has some."
+        )
+        return 2
     except (SimselError, CycloptsError) as error:
         _complain(f"Error: {error}")
         return 2

@@ -66,6 +66,8 @@ def load(source: str | None, *groups: Any) -> Study:
         study = {key: entry for key, entry in study.items() if key not in foreign}
     for key, flag in given.items():
         study[key] = study.get(key, {}) | flag if key in _TABLES else flag
+    for key in (key for key, entry in study.items() if entry == "" and key != "stdin"):
+        raise UsageError(f"{key} is empty. Give it a value, or leave it out.")
     return study
 
 
@@ -135,6 +137,7 @@ def _culprit(text: str, error: Exception) -> str:
         r"[^\S \t]|\u200b": "It holds an invisible character: type its spaces again.",
         r"\\": _SLASHES,
         r"=\s*-?\d+,\d+\s*(#|$)": "Write 0.5 with a point, 1000 with no comma, a list as [2, 3].",
+        "^```": "Remove the lines of backticks.",
         r"=\s*(True|False)\b": "Write true and false in lower case.",
         r"=\s*[^\W\d]": "Text goes in quotes.",
     }

@@ -18,10 +18,10 @@ def test_every_example_is_listed_and_hides_no_standard_module(cli):
 @pytest.mark.parametrize(
     ("name", "flags", "winners"),
     [
-        ("queue", "--delta 4 --set customers=300", {"one", "two lines, join shorter"}),
+        ("queue", "--delta 1 --set customers=300", {"one line", "two lines, join shorter"}),
         ("airline", "--delta 20000 --macroreplication 5", {"durable pair", "pair", "trio, two"}),
         ("job-shop", "--delta 0.4 --set jobs=200", {"extra=saw", "extra=lathe", "extra=grinder"}),
-        ("inventory", "--delta 3 --vary REORDER_POINT=20,40", {"REORDER_POINT=20"}),
+        ("inventory", "--vary REORDER_POINT=20,40 --vary ORDER_UP_TO=60", {"REORDER_POINT=20"}),
         (
             "call-centre",
             "--vary agents=9,14 --set calls=300 --subject-to 'wait <= 0.25 +- 0.15' "

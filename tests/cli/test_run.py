@@ -209,6 +209,8 @@ def test_replicate_prints_one_replication(cli):
         ("run shop.toml --subject-to 'wait<=5'", "tolerance"),
         ("run shop.toml --controls luck=stuff", "stuff"),
         ("run shop.toml --stdin 3", "for scripts"),
+        ("run shop.toml --metric ''", "metric is empty"),
+        ("run shop.toml --vary staff=1 2 3", "no spaces"),
         ("run shop.toml --phase run", "--replicate"),
         ("run shop.toml --samples shop.py", ".csv"),
         ("run shop.toml --report shop.py", ".html"),
