@@ -12,7 +12,7 @@ from simsel.results import Floats, Goal, Samples
 
 LEADERS = 10  # only the front of the field can be mistaken for the best
 FALSE_ALARM = 0.01  # the share of results on normal data that may get a notice
-HARMFUL_SKEWNESS = 1.0  # below this, benchmarks/audit.py finds the guarantees intact
+HARMFUL_SKEWNESS = 0.75  # less than this costs a 95% guarantee a point or two at most
 FEWEST = 8  # observations; fewer say nothing about shape or correlation
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -15,7 +16,7 @@ from simsel.results import Floats, Goal, Result, Samples
 from simsel.summary import Summary, Table
 
 DEFAULT = "KimNelson"
-_WORTH_A_CHANGE = 0.85  # of the default's cost: projections are no sharper than this
+_WORTH_A_CHANGE = 0.8  # of the default's cost: projections are no sharper than this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,9 +82,9 @@ class Plan(Result):
         if self.recommended is None:
             return []
         choice = (
-            f"Keep the default procedure, {DEFAULT}: no sound alternative is clearly cheaper."
+            f"Keep the default procedure, {DEFAULT}: no suitable other is clearly cheaper."
             if self.recommended == DEFAULT
-            else f"Recommended procedure: {self.recommended}, the cheapest sound one on this pilot."
+            else f"Recommended procedure: {self.recommended}, the cheapest over these deltas."
         )
         if projection.approximate(self.recommended):
             choice += f" Its guarantee is approximate; that of {DEFAULT}, the default, is proved."
@@ -131,16 +132,19 @@ class Plan(Result):
     def _pilot_table(self) -> Table:
         columns = {
             "mean": self.means,
-            "standard deviation": self.sigmas,
+            "deviation": self.sigmas,
             "skewness": self.skewness,
-            "correlation with first": self.correlation,
-            "skewness of difference": self.difference_skewness,
+            "correlation": self.correlation,
+            "paired skewness": self.difference_skewness,
         }
         shown = {title: column for title, column in columns.items() if column}
         return Table(
             ["system", *shown],
             [[name, *(column.get(name) for column in shown.values())] for name in self.means],
             title="The pilot",
+            note="Skewness is 0 for a bell curve."
+            + " The last columns compare each system with the first, scenario by scenario."
+            * bool(self.correlation),
             omitted=len(self.samples.names) - len(self.means),
         )
 
@@ -267,12 +271,12 @@ def _restart_notices(table: Floats, crn: bool) -> list[str]:
 
 def _recommend(costs: Sequence[Cost], *, skewed: bool) -> str | None:
     """The cheapest over all deltas. Approximate guarantees have no margin to spare for skewness."""
-    scores: dict[str, list[float]] = {}
+    totals: dict[str, float] = defaultdict(float)
     for cost in costs:
         if not (skewed and projection.approximate(cost.procedure)):
             discount = _WORTH_A_CHANGE if cost.procedure == DEFAULT else 1
-            scores.setdefault(cost.procedure, []).append(math.log(discount * cost.replications))
-    return min(scores, key=lambda name: sum(scores[name]), default=None)
+            totals[cost.procedure] += discount * cost.replications
+    return min(totals, key=totals.__getitem__, default=None)
 
 
 def _rounded(count: float) -> int:

@@ -44,7 +44,7 @@ class Field:
 
     @property
     def variances(self) -> Floats:
-        return np.square(self.root).sum(axis=1)
+        return np.asarray(np.square(self.root).sum(axis=1))
 
     def total(self, counts: Floats) -> float:
         return float(np.mean(counts @ self.weights))
@@ -80,7 +80,7 @@ class Pilot:
         root, trust = self._root[rows], self._trust[rows]
         alone = np.diag(np.linalg.norm(root, axis=1))
         if root.shape[1] > size:
-            root = np.linalg.qr(root.T, mode="r").T
+            root = np.linalg.qr(root.T).R.T
         rng, runs = np.random.default_rng(0), min(400, _PAIRS // size**2)
         doubt = root - root.mean(axis=0) if self._paired else alone
         errors = rng.standard_normal((runs, doubt.shape[1])) @ doubt.T / math.sqrt(self._n)
@@ -138,11 +138,11 @@ def project(
 
 def first_stage(table: Floats) -> int:
     """The first stage that the default procedure settles on, once its guard has seen this table."""
-    front = table[np.argsort(-table.mean(axis=1))[:SAMPLE], :N0]
-    k, n = front.shape
+    leaders = np.argsort(-table.mean(axis=1))[:SAMPLE]
+    front, k = table[leaders].take(range(N0), axis=1, mode="wrap"), len(leaders)
     if k < 2:
         return N0
-    procedure = replace(default_procedure(float(np.ptp(front)) or 1.0, 0.95), n0=n)
+    procedure = default_procedure(float(np.ptp(front)) or 1.0, 0.95)
     steps = procedure.steps(Entrants([str(i) for i in range(k)], crn=True))
     next(steps)
     try:
@@ -171,7 +171,7 @@ def kim_nelson(field: Field, delta: float, alpha: float, n0: int, *, update: boo
         bound = bounds(n)
         behind = totals[:, None, :] - totals[:, :, None] > np.maximum(bound, 0)
         alive[(behind & alive[:, None, :]).any(axis=2)] = False
-        return 1.0 * (alive & ((bound > 0) & alive[:, None, :]).any(axis=2))
+        return np.asarray(alive & ((bound > 0) & alive[:, None, :]).any(axis=2), dtype=float)
 
     return field.total(_durations(field, start, n0, last, still_racing))
 
@@ -183,29 +183,34 @@ def knockout(pilot: Pilot, delta: float, alpha: float, n0: int, *, crn: bool) ->
         alpha /= 2 if groups > 1 else 1
         size = math.ceil(left / groups)
         sample = pilot.field(crn=crn, best=left, size=size)
-        group = Field(size, np.ones(size), sample.means, sample.root, sample.rng)
+        group = replace(sample, k=size, weights=np.ones(size))
         total += kim_nelson(group, delta, alpha, n0) * left / size
         left = groups
     return total
 
 
 def bayes_inspired(field: Field, delta: float, alpha: float) -> float:
-    """Time is precision here: by time b, a system has had b times its variance in observations."""
-    threshold = -math.expm1(math.log1p(-alpha) / (field.k - 1))
-    unit = Field(field.k, field.weights, field.means / delta, np.eye(len(field.weights)), field.rng)
-    alive = np.ones(field.means.shape, dtype=bool)
+    """Time is precision here: by time b, a system has had b (sigma / delta)^2 observations."""
+    unlikely = -math.expm1(math.log1p(-alpha) / (field.k - 1))
+    rarity = math.log((field.k - 1) / alpha)  # the observations that inflating a variance adds
+    unit = replace(field, means=field.means / delta, root=np.eye(len(field.weights)))
+    alive, target = np.ones(field.means.shape, dtype=bool), np.full(len(field.means), 1 - alpha)
 
     def still_racing(_: float, totals: Floats) -> Floats:
         logits = np.where(alive, totals, -np.inf)
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        alive[(odds < threshold * (odds @ field.weights)[:, None]) & (odds < 1)] = False
-        return 1.0 * (alive & (alive.sum(axis=1, keepdims=True) > 1))
+        total = odds @ field.weights
+        decided = (total * target <= 1)[:, None]
+        alive[(odds < 1) & (decided | (odds < unlikely * total[:, None]))] = False
+        target[:] *= total / ((odds * alive) @ field.weights)
+        return np.asarray(alive & (alive.sum(axis=1, keepdims=True) > 1), dtype=float)
 
-    first = min(1.0, 1 / np.ptp(unit.means) if np.ptp(unit.means) else 1.0) / 10
+    last = 4 * (rarity + math.log(100))
+    noisiest = max(float(field.variances.max()) / delta / delta, N0 / last)
+    first = max(max(1, N0 - rarity) / noisiest, 0.1 / max(1, float(np.ptp(unit.means))))
     start = first * unit.means + math.sqrt(first) * unit.noise()[..., 0]
-    precision = _durations(unit, start, first, 500, still_racing) / delta**2
-    correction = math.log((field.k - 1) / alpha)
-    return field.total(np.maximum(N0, precision * field.variances + correction))
+    durations = _durations(unit, start, first, last, still_racing)
+    return field.total(np.maximum(N0, durations * field.variances / delta / delta + rarity))
 
 
 def rinott(field: Field, delta: float, alpha: float, *, screen: bool = False) -> float:
@@ -253,8 +258,8 @@ def _durations(
 
 def _pair_variances(observations: Floats) -> Floats:
     centred = observations - observations.mean(axis=2, keepdims=True)
-    return _squared_distances(centred) / (observations.shape[2] - 1)
+    return _squared_distances(centred / math.sqrt(observations.shape[2] - 1))
 
 
 def _squared_distances(rows: Floats) -> Floats:
-    return np.square(rows[:, :, None] - rows[:, None, :]).sum(axis=3)
+    return np.asarray(np.square(rows[:, :, None] - rows[:, None, :]).sum(axis=3))

@@ -80,7 +80,9 @@ def located(noise: Source, means: Floats, sigmas: Floats) -> Source:
 
 
 def bernoulli(probabilities: Floats) -> Source:
-    return lambda rng, n: 1.0 * (rng.random((len(probabilities), n)) < probabilities[:, None])
+    return lambda rng, n: (rng.random((len(probabilities), n)) < probabilities[:, None]).astype(
+        float
+    )
 
 
 def multinomial(probabilities: Floats, goal: Goal) -> Source:

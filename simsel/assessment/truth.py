@@ -36,7 +36,7 @@ class Scale:
         return self.sign * values
 
     def values(self, merits: Floats) -> Floats:
-        plain = self.sign * merits
+        plain: Floats = self.sign * merits
         # Successes are hardest to tell apart around one half.
         centred: Floats = plain - (plain.max() + plain.min()) / 2
         match self._kind:
@@ -47,7 +47,7 @@ class Scale:
             case "odds":
                 return 1 / (1 + np.exp(-centred))
             case "wins":
-                return np.exp(plain) / float(np.exp(plain).sum())
+                return np.asarray(np.exp(plain) / np.exp(plain).sum())
         return plain
 
 
@@ -71,7 +71,7 @@ class Truth:
         if self._control is not None:
             return bool((self._merits[list(selected)] > self._control).all())
         if self._aim.ordered:
-            return list(selected[: len(self._best)]) == self._best
+            return bool(list(selected[: len(self._best)]) == self._best)
         return set(self._best) <= set(selected)
 
     def good(self, selected: Sequence[int]) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +41,8 @@ def make_world(procedure: Procedure, given: Mapping[str, Any], k: int | None, go
     deciding = _SETTINGS[procedure.compares][0]
     names, scale = _names(procedure, given, k), Scale(procedure, goal)
     standing = np.zeros(len(names))
-    correlation = _numbers("correlation", given.get("correlation", 0), -1, 1)
+    assumed = getattr(procedure, "correlation", 0)
+    correlation = _numbers("correlation", given.get("correlation", assumed), -1, 1)
     if samples := given.get("samples"):
         crn = samples.crn and procedure.allows_crn
         noise, standing = _pilot_noise(procedure, samples, paired=crn)
@@ -115,7 +116,7 @@ def _names(procedure: Procedure, given: Mapping[str, Any], k: int | None) -> lis
     counts = {
         name: len(value)
         for name, value in zip(given, named, strict=True)
-        if not isinstance(value, str) and np.iterable(value)
+        if isinstance(value, Sized) and not isinstance(value, str) and np.iterable(value)
     }
     if k is not None:
         check_count("k", k, least=2)

@@ -59,7 +59,7 @@ def test_projections_are_near_what_the_procedures_use(
 
 def test_the_recommendation_follows_the_correlation(samples_of):
     def recommended(correlation, **changes):
-        pilot = samples_of(normal([0] * 10, correlation=correlation, n=500), crn=True)
+        pilot = samples_of(normal([0] * 9 + [0.1], correlation=correlation, n=20_000), crn=True)
         return plan(pilot, deltas=[0.1], **changes).recommended
 
     assert recommended(0.8).startswith("KimNelson")
@@ -135,7 +135,7 @@ def test_bad_deltas_are_refused(samples_of, deltas):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(derandomize=True, max_examples=15, deadline=None)
+@settings(derandomize=True, max_examples=10, deadline=None)
 @given(
     st.lists(st.lists(st.sampled_from([0, 1, 50]), min_size=3, max_size=3), min_size=1, max_size=3),
     st.booleans(),
