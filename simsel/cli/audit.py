@@ -9,10 +9,10 @@ from cyclopts import Group, Parameter
 
 import simsel
 from simsel.cli import procedures, wiring
-from simsel.cli.flags import Question, Running, Sampling, Wrapping
+from simsel.cli.flags import NO_FLAGS, Common
 from simsel.cli.output import Output
 from simsel.cli.procedures import SETTINGS, ProcedureFlags
-from simsel.cli.simulate import Debugging, carry_out, given
+from simsel.cli.simulate import carry_out, given
 from simsel.cli.study import load
 from simsel.cli.values import Count, values
 from simsel.errors import UsageError, check_goal, listing
@@ -44,14 +44,10 @@ def audit(
     pilot: Annotated[Count, Parameter(help=f"Observations of each. Default: {PILOT}.")] = None,
     made_up: MadeUp | None = None,
     procedure: ProcedureFlags | None = None,
-    question: Question | None = None,
-    wrapping: Wrapping | None = None,
-    sampling: Sampling | None = None,
-    running: Running | None = None,
     output: Output | None = None,
-    debugging: Debugging | None = None,
+    common: Common = NO_FLAGS,
 ) -> None:
-    keys = load(study, question, procedure, wrapping, sampling, running)
+    keys = load(study, procedure, *common.of_the_study)
     described = {
         name: _per_system(text) for name, text in given(**vars(made_up or MadeUp())).items()
     }
@@ -67,7 +63,7 @@ def audit(
         return simsel.audit(tried, samples=samples, seed=samples.seed, **options)
 
     if study is not None:
-        carry_out(keys, resample, output, debugging)
+        carry_out(keys, resample, output, common.debugging)
         return
     if unused := (keys.keys() | given(pilot=pilot)) - {"procedure", "goal", "seed", *SETTINGS}:
         raise UsageError(f"{listing(sorted(unused))} is for a model: name one, or leave it out.")

@@ -21,7 +21,7 @@ def connected(address: str) -> Iterator[None]:
             "A scheduler needs Dask, which is not installed. Run: pip install 'simsel[dask]'"
         ) from None
     try:
-        client = Client(address, timeout=PATIENCE)
+        client = Client(address, timeout=PATIENCE)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise UsageError(
             f"No Dask scheduler answers at {address!r} ({error}). Start one with "

@@ -1,4 +1,4 @@
-"""The flags that describe a study. Each is also a key of a study file, under the same name."""
+"""The flags that describe a study. All but those for debugging are also keys of a study file."""
 
 from __future__ import annotations
 
@@ -90,3 +90,33 @@ class Running:
     """Seconds that one replication may take."""
     progress: bool | None = None
     """A live display. Default: in a terminal."""
+
+
+@Parameter(name="*", group=Group("Debugging", sort_key=10))
+@dataclass(frozen=True, kw_only=True)
+class Debugging:
+    replicate: Annotated[tuple[str, int] | None, Parameter(metavar="SYSTEM INDEX")] = None
+    """Only run this replication, in this process, and print its outputs."""
+    phase: str | None = None
+    """Which set of replications it is from, as an error message gives it."""
+    mirrored: Annotated[bool | None, Parameter(negative=())] = None
+    """Whether it is the mirror image in an antithetic pair."""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Common:
+    """The flags of every command that runs a model."""
+
+    question: Question | None = None
+    wrapping: Wrapping | None = None
+    sampling: Sampling | None = None
+    running: Running | None = None
+    debugging: Debugging | None = None
+
+    @property
+    def of_the_study(self) -> tuple[object, ...]:
+        return self.question, self.wrapping, self.sampling, self.running
+
+
+NO_FLAGS = Common()

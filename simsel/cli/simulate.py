@@ -5,14 +5,13 @@ from __future__ import annotations
 import dataclasses
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Annotated, Any
 
-from cyclopts import Group, Parameter
+from cyclopts import Parameter
 
 import simsel
 from simsel.cli import wiring
-from simsel.cli.flags import Limits, Question, Running, Sampling, Wrapping
+from simsel.cli.flags import NO_FLAGS, Common, Debugging, Limits
 from simsel.cli.output import Output, SampledOutput, command_line
 from simsel.cli.procedures import MEANINGS, ProcedureFlags
 from simsel.cli.study import Study, load
@@ -26,32 +25,17 @@ Source = Annotated[
 Confidence = Annotated[float | None, Parameter(help=MEANINGS["confidence"])]
 
 
-@Parameter(name="*", group=Group("Debugging", sort_key=10))
-@dataclass(frozen=True, kw_only=True)
-class Debugging:
-    replicate: Annotated[tuple[str, int] | None, Parameter(metavar="SYSTEM INDEX")] = None
-    """Only run this replication, in this process, and print its outputs."""
-    phase: str | None = None
-    """Which set of replications it is from, as an error message gives it."""
-    mirrored: Annotated[bool | None, Parameter(negative=())] = None
-    """Whether it is the mirror image in an antithetic pair."""
-
-
 def run(
     study: Source,
     /,
     *,
-    question: Question | None = None,
     procedure: ProcedureFlags | None = None,
     limits: Limits | None = None,
-    wrapping: Wrapping | None = None,
-    sampling: Sampling | None = None,
-    running: Running | None = None,
     output: SampledOutput | None = None,
-    debugging: Debugging | None = None,
+    common: Common = NO_FLAGS,
 ) -> None:
-    keys = load(study, question, procedure, limits, wrapping, sampling, running)
-    carry_out(keys, lambda c: c.select(**wiring.selecting(keys)), output, debugging)
+    keys = load(study, procedure, limits, *common.of_the_study)
+    carry_out(keys, lambda c: c.select(**wiring.selecting(keys)), output, common.debugging)
 
 
 def compare(
@@ -63,14 +47,10 @@ def compare(
     n: Annotated[Count, Parameter(help="Observations of each system.")] = None,
     half_width: Annotated[float | None, Parameter(help="Or sample until this precise.")] = None,
     confidence: Confidence = None,
-    question: Question | None = None,
-    wrapping: Wrapping | None = None,
-    sampling: Sampling | None = None,
-    running: Running | None = None,
     output: SampledOutput | None = None,
-    debugging: Debugging | None = None,
+    common: Common = NO_FLAGS,
 ) -> None:
-    keys = load(study, question, wrapping, sampling, running)
+    keys = load(study, *common.of_the_study)
     options = wiring.pick(keys, "confidence")
     options |= given(n=n, half_width=half_width, confidence=confidence)
 
@@ -82,7 +62,7 @@ def compare(
             )
         return comparison.compare(*pair, **options)
 
-    carry_out(keys, work, output, debugging)
+    carry_out(keys, work, output, common.debugging)
 
 
 def plan(
@@ -94,21 +74,17 @@ def plan(
         str | None, Parameter(alias="--delta", metavar="A,B", help="The deltas to cost.")
     ] = None,
     confidence: Confidence = None,
-    question: Question | None = None,
-    wrapping: Wrapping | None = None,
-    sampling: Sampling | None = None,
-    running: Running | None = None,
     output: Output | None = None,
-    debugging: Debugging | None = None,
+    common: Common = NO_FLAGS,
 ) -> None:
-    keys = load(study, question, wrapping, sampling, running)
+    keys = load(study, *common.of_the_study)
     options = wiring.pick(keys, "confidence") | given(n=n, confidence=confidence)
     if deltas is not None:
         options["deltas"] = values(deltas)
     elif "delta" in keys:
         check_number("delta", keys["delta"], above=0)
         options["deltas"] = [keys["delta"] * factor for factor in (4, 2, 1, 0.5)]
-    carry_out(keys, lambda comparison: comparison.plan(**options), output, debugging)
+    carry_out(keys, lambda comparison: comparison.plan(**options), output, common.debugging)
 
 
 def carry_out(

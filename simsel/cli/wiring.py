@@ -99,7 +99,7 @@ def _outputs(study: Study) -> dict[str, str]:
         *study.get("subject_to", ()),
         *study.get("controls", ()),
     ]
-    outputs = {name: name for name in used} | study.get("output", {})
+    outputs: dict[str, str] = {name: name for name in used} | study.get("output", {})
     if not outputs:
         raise UsageError(
             "A script needs a metric: an expression in its variables, as in "

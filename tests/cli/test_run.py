@@ -89,6 +89,27 @@ def test_every_procedure_and_setting_has_a_name(cli):
             assert f"--{field.name.replace('_', '-')} " in shown
 
 
+@pytest.mark.parametrize("name", by_name.PROCEDURES)
+def test_every_procedure_finds_an_obvious_winner(cli, name):
+    Path("any.py").write_text(
+        "def model(rng, x, compares):\n"
+        "    if compares == 'successes':\n        return rng.random() < 1 / x**3\n"
+        "    return rng.normal(10 * x, x**3 if compares == 'variances' else 1)\n"
+    )
+    compares = by_name.PROCEDURES[name].compares
+    offered = {"delta": 0.3 if compares == "successes" else 2, "theta": 4, "sigma": 1, "n": 20}
+    offered |= {"m": 1, "max_size": 2, "max_stages": 50, "budget": 100, "control": "x=2"}
+    flags = [
+        f"--{s.replace('_', '-')} {offered[s]}" for s in by_name.settings_of(name) & offered.keys()
+    ]
+    goal = "max" if compares == "successes" else "min"
+    result = cli(
+        f"run any.py:model --vary x=2,1,3 --set compares={compares} --goal {goal} --seed 1 --json "
+        f"--procedure {name} {' '.join(flags)}"
+    ).json
+    assert result["best"] == "x=1"
+
+
 def test_constraints(cli):
     assert cli("run shop.toml --json --subject-to 'wait <= 5 +- 0.3'").json["best"] == "staff=3"
     with Path("shop.toml").open("a") as study:
