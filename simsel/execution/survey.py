@@ -16,8 +16,10 @@ from simsel.output.batching import BATCHES
 from simsel.results import Floats
 from simsel.wrapping.steady import Batching, SteadyState
 
-SHORTEST, LONGEST = 640, 6_000_000  # values of a series
-# An M/M/1 queue at utilisation 0.99 has settled by then, so what still climbs is overloaded.
+# In values of a series. The test of independence needs 160 times a power of two, and the eighth
+# on top of that keeps a short warm-up from costing a whole doubling.
+SHORTEST, LONGEST = 720, 6_000_000
+# A queue that has climbed without a pause for this long is overloaded, or as good as.
 OVERLOADED_AFTER = 80_000
 
 
@@ -72,7 +74,10 @@ def _ask(job: Job, scheduler: Scheduler, positions: Sequence[int], length: int) 
     for key in keys:
         [outcome] = scheduler.take([key])
         if isinstance(outcome, Failure):
-            raise blame(job, scheduler.address, key, outcome)
+            error = blame(job, scheduler.address, key, outcome)
+            if job.steady_state and job.steady_state.method == "deletion":
+                error.phase = "select"  # every phase starts with this same survey
+            raise error
         assert isinstance(outcome, np.ndarray)
         yield outcome
 
@@ -99,7 +104,7 @@ def _cut(model: SteadyState, values: Floats) -> tuple[int, int]:
     if model.batch != "auto":
         return warm_up, 0
     kept = values[warm_up:]
-    output.batch_size(kept, batches=BATCHES)
+    output.batch_size(kept)  # raises unless 20 batches of these are independent
     return warm_up, len(kept) // BATCHES
 
 
