@@ -36,7 +36,7 @@ def settle_header(table: Sheet) -> None:
 
 
 def drop_notes(table: Sheet) -> None:
-    """Lone sentences, and the header again where two files were joined."""
+    """Lone sentences and captions, and the header again where two files were joined."""
     header = [fold(as_text(cell)) for cell in table.header.cells]
 
     def is_note(row: Row) -> bool:
@@ -47,7 +47,17 @@ def drop_notes(table: Sheet) -> None:
         return fold(first) == header[0] and [fold(as_text(c)) for c in row.cells] == header
 
     numeric = all(map(is_number, header))  # then a replication could equal the header
-    leave_out(table, [row for row in table.rows if not numeric and is_note(row)], "a note")
+    notes = [] if numeric else [i for i, row in enumerate(table.rows) if is_note(row)]
+    rows = table.rows
+    leave_out(table, [rows[i] for i in notes], "a note")
+    # With no column for labels, "Average" stands alone above its one row of numbers.
+    captioned = [
+        rows[i + 1]
+        for i, following in itertools.pairwise([*notes, len(rows)])
+        if following == i + 2
+        and words.SUMMARY.fullmatch(fold(as_text(rows[i].cells[0])).rstrip(":"))
+    ]
+    leave_out(table, captioned, "a summary")
 
 
 def drop_summaries(table: Sheet, replication: int | None) -> None:

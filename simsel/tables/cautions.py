@@ -33,6 +33,12 @@ def about(
             "their means, as in a sequential selection such as Kim-Nelson. Then these means are "
             "biased and the intervals and guarantee do not hold: trust that selection's own result."
         )
+    if plan and plan.guessed:
+        yield (
+            f"The first stage was taken to be {plan.procedure.n0} replications. If you extended "
+            "this file after an earlier analysis, set n0 (--n0) as that one said: the guarantee "
+            "needs the first stage to stay the same."
+        )
     if constant := [name for name, x in data.items() if not np.ptp(x)]:
         yield (
             f"The output of {listing(constant)} never varied, so it counts as known exactly. "
@@ -55,7 +61,7 @@ def unseen_event(data: dict[str, Floats], n0: int | None) -> str | None:
     """The warning of `guard`, on the paired rows from which the variances were estimated."""
     rows = np.array([x[:n0] for x in data.values()])
     entrants = Entrants(list(data), crn=True)
-    danger = guard._danger(Request(entrants.everyone, 0, rows.shape[1]), rows.ravel(), entrants)
+    danger = guard.danger_in(Request(entrants.everyone, 0, rows.shape[1]), rows.ravel(), entrants)
     remedy = f"Use at least {guard.SAFE_FIRST_STAGE} replications{', and as n0' if n0 else ''}."
     return danger and f"{danger} {remedy}"
 

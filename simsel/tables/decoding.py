@@ -13,7 +13,7 @@ from pathlib import Path
 from simsel.errors import UsageError
 from simsel.results import FilePath
 
-MOST_BYTES = 200_000_000
+MOST_BYTES = 100_000_000
 
 # UTF-32 comes first: its little-endian mark starts like that of UTF-16.
 _UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")

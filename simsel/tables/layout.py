@@ -34,7 +34,11 @@ def titled_replication(table: Sheet, taken: Sequence[int]) -> int | None:
         for column in table.header.filled:
             if column not in taken and pattern.fullmatch(fold(table.title(column))):
                 numbers = list(filter(is_number, head := _head(table, column)))
-                if head and 2 * sum(map(is_whole, numbers)) >= len(numbers):
+                if not head or 2 * sum(map(is_whole, numbers)) < len(numbers):
+                    continue
+                # "Trial" beside "Control" is a system.
+                first = column == table.header.filled[0]
+                if first or pattern is not words.REPLICATION[1] or _starts_at_one(table, column):
                     return column
     return None
 
@@ -65,8 +69,8 @@ def find_layout(
             values.append(column)
     if not values:
         raise table.error("no column holds observations. Check the file, or " + _SET_COLUMNS)
-    if not systems:
-        _check_wide(table, values[0])
+    for column in () if systems else values:
+        _check_wide(table, column)
     return Layout(systems, replication, values)
 
 
@@ -124,7 +128,12 @@ def _system_columns(
 
     if replication is not None and (plain := [c for c in titled if table.title(c) == "system"]):
         return plain[:1]
-    found = [c for c in titled if c in repeating or (restarts and variety[c] > 1)]
+    found = [
+        c
+        for c in titled
+        if (restarts and variety[c] > 1)
+        or (c in repeating and (c in text or words.SURELY_SYSTEM.match(fold(table.title(c)))))
+    ]
     if not found or replication is None:
         # Text after several columns of numbers is a remark on them.
         end = numeric[-1] if len(numeric) + chosen > 1 and numeric and not restarts else None
@@ -205,7 +214,7 @@ def _check_wide(table: Sheet, column: int) -> None:
     cells = table.column(column)
     variety = len(set(cells))
     blocks = [len(list(run)) for _, run in itertools.groupby(cells)]
-    in_blocks = len(blocks) == variety and min(blocks) >= 3
+    in_blocks = len(blocks) == variety and min(blocks) >= max(2, max(blocks) / 3)
     in_turns = cells[variety:] == cells[:-variety] and len(cells) >= 4 * variety
     if variety > 1 and "" not in cells and (in_blocks or in_turns):
         raise table.error(
@@ -227,6 +236,10 @@ def _first_repeat(table: Sheet, column: int) -> str:
     first: dict[Cell, int] = {}
     row = next(r for r in table.rows if first.setdefault(r.at(column), r.number) != r.number)
     return f"{table.quote(row, column)}, as in row {first[row.at(column)]}"
+
+
+def _starts_at_one(table: Sheet, column: int) -> bool:
+    return _is_text(table, column) or not {"0", "1"}.isdisjoint(map(as_text, table.column(column)))
 
 
 def _is_replication_label(cell: Cell) -> bool:
@@ -274,4 +287,5 @@ def _shape(cell: Cell) -> str:
 
 def _filled_down(cells: Sequence[Cell]) -> list[str]:
     """A merged cell holds its text only in the top row."""
-    return list(itertools.accumulate(map(as_text, cells), lambda above, cell: cell or above))
+    above = ""
+    return [above := as_text(cell) or above for cell in cells]

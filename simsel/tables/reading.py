@@ -22,6 +22,8 @@ from simsel.tables.layout import (
 from simsel.tables.numerals import NOT_FINITE, as_text, decimal_mark, is_word, parse
 from simsel.tables.sheet import Dialect, Sheet, fold, read_sheet
 
+_MOST_STATISTICS = 10  # columns of them beside a wide table
+
 Titles: TypeAlias = str | Sequence[str] | None
 _Observed: TypeAlias = dict[str, tuple[Ints, Floats]]  # by system: indices, and a row for each
 
@@ -148,8 +150,8 @@ def _long(table: Sheet, layout: Layout, values: Floats, mark: str, metric: int |
                     _refuse(table, row, column)
             _note_gaps(table, [(row, column) for row in missing])
             present[missing] = False
-        elif odd := next((table.rows[i] for i in missing if is_word(table.rows[i].at(column))), 0):
-            table.notices.append(f"Read as missing: {table.quote(odd, column)}, not a number.")
+        elif odd := [table.rows[row] for row in missing if is_word(table.rows[row].at(column))]:
+            table.notices.append(f"Read as missing: {table.quote(odd[0], column)}, not a number.")
     if layout.replication is None:
         indices = np.empty(len(values), dtype=np.int64)
         for rows in members.values():
@@ -182,9 +184,12 @@ def _summary_columns(table: Sheet, layout: Layout, values: Floats) -> list[int]:
     titled = np.array([bool(words.SUMMARY.search(fold(table.title(c)))) for c in layout.values])
     others = values[:, ~titled]
     derived = []
-    for position in np.flatnonzero(titled):
-        if asides.summarises(values[:, position], others):
-            derived.append(column := layout.values[position])
+    for position in np.flatnonzero(titled)[-_MOST_STATISTICS:]:
+        column = layout.values[position]
+        plain = words.SUMMARY.fullmatch(fold(table.title(column)))
+        sources = [others, values[:, :position]] if plain else [others]
+        if any(asides.summarises(values[:, position], source) for source in sources):
+            derived.append(column)
             table.notices.append(f"Left out as a summary: column {table.title(column)!r}.")
     return derived
 

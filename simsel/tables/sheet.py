@@ -15,7 +15,7 @@ from simsel.tables import delimited, workbook
 from simsel.tables.decoding import decode, read_bytes
 from simsel.tables.numerals import MARKS, Cell, as_text, is_number
 
-MOST_CELLS = 10_000_000
+MOST_CELLS = 5_000_000
 LOOKAHEAD = 50  # rows in which to look for the header, and rows below it that show the table
 
 _PADDING = "".join(c for c in map(chr, range(0x3001)) if c.isspace()) + "\u200b\u200e\u200f\u2060"
@@ -133,6 +133,7 @@ def read_sheet(path: FilePath, dialect: Dialect) -> Sheet:
     else:
         text = decode(data, source, dialect.encoding, notices.append)
         delimiter = dialect.delimiter or delimited.find_delimiter(text)
+        _check_cells(source, text.count(delimiter) + text.count("\n"))
         raw = delimited.rows(text, source, delimiter)
     rows = _tidy(raw, source, escaped=delimiter is not None)
     top = _header_position(rows, source, dialect.header_row)
@@ -188,11 +189,7 @@ def _tidy(raw: Iterable[Sequence[Cell]], source: str, *, escaped: bool) -> list[
     seen = width = 0
     for number, given in enumerate(raw, 1):
         seen += len(given) or 1
-        if max(seen, width * len(rows)) > MOST_CELLS:
-            raise UsageError(
-                f"{source} has more than the limit of {MOST_CELLS:,} cells. "
-                "Keep one row for each replication, and only the columns that you need."
-            )
+        _check_cells(source, max(seen, width * len(rows)))
         cells = [_clean(cell, escaped) if isinstance(cell, str) else cell for cell in given]
         while cells and cells[-1] == "":
             cells.pop()
@@ -200,6 +197,14 @@ def _tidy(raw: Iterable[Sequence[Cell]], source: str, *, escaped: bool) -> list[
             rows.append(Row(number, tuple(cells)))
             width = max(width, len(cells))
     return rows
+
+
+def _check_cells(source: str, cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise UsageError(
+            f"{source} has more than the limit of {MOST_CELLS:,} cells. "
+            "Keep one row for each replication, and only the columns that you need."
+        )
 
 
 def _clean(text: str, escaped: bool) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Stages:
     procedure: TwoStage
     totals: dict[str, int]  # observations that each system needs in all
     more: dict[str, int]
+    guessed: bool = False  # the file may have grown from a shorter first stage
 
 
 def plan(
@@ -48,9 +49,10 @@ def plan(
     usual = stages(min(USUAL_N0, counts[shortest]))
     if samples.crn or len(set(counts.values())) == 1 or usual.totals == counts:
         return usual
+    guess = replace(usual, guessed=usual.procedure.n0 < USUAL_N0)
     # A shorter pilot that was extended exactly as asked shows in the counts.
     sizes = (size for size in range(2, usual.procedure.n0) if _may_explain(data, size))
-    return next((each for each in map(stages, sizes) if each.totals == counts), usual)
+    return next((each for each in map(stages, sizes) if each.totals == counts), guess)
 
 
 def _totals(procedure: TwoStage, data: dict[str, Floats], crn: bool) -> dict[str, int]:

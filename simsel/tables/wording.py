@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from simsel.report.formats import counted, level
-from simsel.report.summaries import MOST_SYSTEMS, gaps
+from simsel.report.formats import MOST_SYSTEMS, counted, level
+from simsel.report.summaries import gaps
 from simsel.summary import Cell, Summary, Table
 
 if TYPE_CHECKING:

@@ -20,10 +20,11 @@ REPLICATION = [
         "(?:random )?seed",
     )
 ]
+SURELY_SYSTEM = re.compile("system|scenario|config")  # the other words also name single systems
 REMARK = re.compile("(?:note|remark|comment|description)s?")
 SEED = REPLICATION[-1]
 SUMMARY = re.compile(
-    r"^n$|\b(?:averages?|avg|means?|median|(?:sub)?totals?|sum|summary|count|overall|all"
+    r"^n$|\b(?:averages?|avg|means?|median|(?:sub)?totals?|sum|summary|statistics?|count|overall|all"
     r"|min|minimum|max|maximum|range|std?\.? ?dev\w*|std|sd|s\.d|se|sem|stderr|standard \w+"
     r"|var|variance|half[ -]?width|ci|confidence|lower|upper|percentile|quartile"
     r"|mittelwert|durchschnitt|summe|gesamt|standardabweichung|moyenne|somme|écart[ -]type"

@@ -76,7 +76,7 @@ def _head(sheet: Any) -> list[list[Cell]]:
 
 def _cells(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs declare too small a range, which would cut rows off
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _may_be_formula(cell: Any) -> bool:

@@ -93,6 +93,12 @@ def test_coming_back_finishes_the_same_selection_as_rinott(file_of, pilot):
     assert "within" not in one_short.guarantee
 
 
+def test_a_first_stage_that_cannot_be_recognised_is_questioned(file_of):
+    path = file_of([9, 40, 30])
+    assert "set n0" in analyze(path, goal="min", delta=1).notices[-1]
+    assert "set n0" not in analyze(path, goal="min", delta=1, n0=6).notices[-1]
+
+
 def test_paired_data_are_sized_by_their_noisiest_difference(file_of):
     result = analyze(file_of([20, 20, 23]), goal="min", delta=1, paired=True)
     spread = max((x - y)[:20].std(ddof=1) for x in DATA for y in DATA)

@@ -51,6 +51,8 @@ AS_SAVED = {
     "joined files": long(rows=ROWS[:4]) + "\ufeff" + long(rows=ROWS[4:]),
     "average": WIDE + "Average,1148,1070.5\nStd. Dev.,140.7,292.8\n95% half-width,224,466\n",
     "average in the margin": BARE + "1148,1070.5,<- mean\n",
+    "captions": BARE + "Average\n1148,1070\nStd dev:\n140,292\n",
+    "block of statistics": WIDE + "\nSummary\nStatistic,A,B\nMean,1148,1070.5\n",
     "average with no label": BARE + "\n1148,1070.5\n140.7,292.8\n",
     "total with no label": WIDE + ",4592,4282\n",
     "average of each system": long() + "A,Mean,1148\nB,Mean,1070.5\n",
@@ -97,6 +99,11 @@ def test_a_system_may_be_called_average(saved, row):
     text = long(row=row).replace("A,", "Average,").replace("B,", "Max,")
     assert read_samples(saved(text)).counts == {"Average": 4, "Max": 4}
     assert read_samples(saved(WIDE.replace("Rep,A,B", "Rep,Min,Max"))).names == ("Min", "Max")
+
+
+def test_a_system_with_whole_outputs_may_be_called_alternative(saved):
+    samples = read_samples(saved("Base,Alternative\n0,1\n1,1\n1,0\n0,0\n1,1\n"))
+    assert samples.counts == {"Base": 5, "Alternative": 5}
 
 
 def test_systems_told_apart_by_settings(saved):
