@@ -15,8 +15,9 @@ from numpy.random import default_rng as real_default_rng
 
 from simsel.streams import arrays
 from simsel.streams.distributions import Distributions, sampled
+from simsel.streams.families import FAMILIES, Family
 from simsel.streams.keys import Uniforms, multiplier, stretch
-from simsel.streams.replication import FAMILIES, Family, current, named_uniform
+from simsel.streams.replication import current, named_uniform
 from simsel.streams.seeds import seed_of, seed_value
 from simsel.streams.variates import normal
 

@@ -1,23 +1,28 @@
 """The replication in progress, and the one function from which all its randomness comes."""
 
-import random
-import weakref
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from sys import _getframe
-from types import FrameType, SimpleNamespace
+from types import FrameType
 from typing import Any
 
 from simsel.streams.callers import file_of, find_caller, module_of, short_name
-from simsel.streams.keys import CELL, HALF_CELL, MASK, SHIFT, model_seed, multiplier
-from simsel.streams.keys import replication_key as root_key
+from simsel.streams.environments import NO_ENVIRONMENT, Environments
+from simsel.streams.families import family_of
+from simsel.streams.keys import (
+    CELL,
+    HALF_CELL,
+    MASK,
+    SHIFT,
+    model_seed,
+    multiplier,
+    replication_key,
+)
 from simsel.streams.ledger import Ledger
 
 # The state of each of a process's streams by multiplier, and the process's own key under WHO.
 States = dict[int, int]
 WHO = 0
-
-_NO_ENVIRONMENT = SimpleNamespace(_active_proc=None)
 
 
 class Replication:
@@ -37,8 +42,8 @@ class Replication:
         self.mirrored = mirrored
         self.scale = -CELL if mirrored else CELL
         self.offset = 1.0 - HALF_CELL if mirrored else HALF_CELL
-        self.root: States = {WHO: root_key(key, index)}
-        self.env: Any = _NO_ENVIRONMENT
+        self.root: States = {WHO: replication_key(key, index)}
+        self.env: Any = NO_ENVIRONMENT
         # By id: a generator, and the ordinary one that draws for it if its seed is honoured.
         self.private: dict[int, tuple[Any, Any]] = {}
         # States that the model has read from those ordinary generators.
@@ -52,11 +57,11 @@ class Replication:
 
     def meet(self, env: Any) -> None:
         """Follow the active process of one more environment."""
-        if self.env is _NO_ENVIRONMENT:
+        if self.env is NO_ENVIRONMENT:
             self.env = env
             return
-        if not isinstance(self.env, _Environments):
-            self.env = _Environments(self.env)
+        if not isinstance(self.env, Environments):
+            self.env = Environments(self.env)
         self.env.add(env)
 
     def honours(self, seed: Hashable | None, source: str, *, is_global: bool) -> bool:
@@ -144,55 +149,6 @@ class Replication:
                 f"{file_of(caller)} draws from a generator that was made before the run: "
                 + ledger.remedy(seed)
             )
-
-
-class Family:
-    """What a replication needs to know about the generators of one library."""
-
-    def source(self, generator: Any) -> str:
-        """Return the label under which the generator's use is reported."""
-        raise NotImplementedError
-
-    def seed(self, generator: Any) -> Hashable | None:
-        """Return the seed that a generator object was given before the run, if that is known."""
-        raise NotImplementedError
-
-    def copy(self, generator: Any) -> Any:
-        """Return an ordinary generator in the same state."""
-        raise NotImplementedError
-
-    def is_plain(self, generator: Any) -> bool:
-        """Say whether the generator's class leaves the source of randomness as it is."""
-        return True
-
-
-FAMILIES: dict[str, Family] = {}
-
-
-def family_of(generator: Any) -> Family:
-    return FAMILIES["random" if isinstance(generator, random.Random) else "numpy"]
-
-
-class _Environments:
-    """Several environments seen as one, whose active process is that of the newest one running."""
-
-    def __init__(self, first: Any) -> None:
-        self._all: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
-        self._newest_first: list[weakref.ref[Any]] = []
-        self.add(first)
-
-    def add(self, env: Any) -> None:
-        if id(env) not in self._all:
-            self._all[id(env)] = env
-            alive = [ref for ref in self._newest_first if ref() is not None]
-            self._newest_first = [weakref.ref(env), *alive]
-
-    @property
-    def _active_proc(self) -> Any:
-        for ref in self._newest_first:
-            if (process := getattr(ref(), "_active_proc", None)) is not None:
-                return process
-        return None
 
 
 # Other threads see None, and with it the ordinary behaviour of every generator.

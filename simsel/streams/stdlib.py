@@ -15,8 +15,9 @@ from types import MethodType
 from typing import Any
 
 from simsel.streams import variates
+from simsel.streams.families import FAMILIES, Family
 from simsel.streams.keys import Uniforms
-from simsel.streams.replication import FAMILIES, Family, current, uniform
+from simsel.streams.replication import current, uniform
 from simsel.streams.seeds import seed_of, seed_value
 from simsel.streams.variates import normal
 
