@@ -82,6 +82,13 @@ def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
         assert "No Dask scheduler answers" in cli(f"run shop.toml --scheduler {address}").refusal
 
 
+def test_a_scheduler_without_workers(cli, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "PATIENCE", 2)
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as local:
+        assert "no workers" in cli(f"run shop.toml --scheduler {local.scheduler_address}").refusal
+
+
 def test_a_scheduler_without_the_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "simsel[dask]" in cli("run shop.toml --scheduler unused").refusal
