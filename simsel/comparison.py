@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import closing
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from simsel.analyses import constrained, difference, pilot, selection
 from simsel.errors import UsageError, check_confidence, check_count, check_number, unknown
@@ -264,7 +264,7 @@ def _limits(given: Mapping[str, Constraint] | None) -> Mapping[str, Constraint]:
 def _kept_seeds(given: object) -> bool | tuple[int, ...]:
     if given is None or isinstance(given, bool):
         return given or ()
-    seeds = list(given) if isinstance(given, Iterable) else [given]
+    seeds: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(seed, Integral) for seed in seeds):
         raise UsageError(f"keep_seeds is {given!r}, but must be True or a list such as [42].")
     return tuple(sorted({int(seed) for seed in seeds}))

@@ -74,7 +74,7 @@ def select_feasible(
     # The metric may well be constant, as a cost is, where a limited output is not.
     stale = session.samples().notices
     notices = [notice for notice in result.notices if notice not in stale] + checked.notices
-    for output in limits:
+    for output in limits if any(checked.counts.values()) else ():
         notices += diagnostics.skewness_notices(
             dataclasses.replace(checked, metric=output, crn=False),
             goal=None,

@@ -52,7 +52,7 @@ def _first_stage(session: Session, start: int, n: int) -> tuple[Floats, str | No
     """A row per system, and what the rare-event guard finds suspect about them."""
     request = Request(np.arange(2), start, start + int(n), remaining=0)
     reply = session.observe(request)
-    danger = guard._danger(request, reply, Entrants(session.names)) if session.crn else None
+    danger = guard.danger_in(request, reply, Entrants(session.names)) if session.crn else None
     return reply.reshape(2, -1), danger
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from simsel.assessment import diagnostics
 from simsel.errors import UsageError, listing
 from simsel.execution.session import OutOfTime, Session
+from simsel.procedures.claims import rare_event
 from simsel.procedures.contest import Contest
 from simsel.procedures.protocol import Procedure
 from simsel.results import Selection
@@ -66,6 +67,11 @@ def race(session: Session, contest: Contest, positions: Sequence[int]) -> Select
         notices += worse + diagnostics.skewness_notices(
             result.samples, goal=settings.goal, macroreplication=settings.macroreplication
         )
+    runs = min(result.counts.values()) * session.settings.runs_per_observation
     return dataclasses.replace(
-        result, replications=session.replications, variance_saved=saved, notices=notices
+        result,
+        replications=session.replications,
+        rare_event=result.rare_event and rare_event(runs, contest.procedure.confidence),
+        variance_saved=saved,
+        notices=notices,
     )

@@ -47,6 +47,7 @@ class Crew:
         self._n_jobs, self._at_once = pools.workers_for(n_jobs)
         self._may_hire = self._n_jobs != 1
         self._parcels_due = 0
+        self.answered = False  # whether the present workers have finished starting
         self.ready = False  # whether the workers have taken over
 
     @cached_property
@@ -88,12 +89,17 @@ class Crew:
         if self.pool is None:
             return None
         worker.LENT[self._parcel.digest] = self.replicator
-        self._parcels_due = 2 * self.pool.size
-        self.ready = self._at_once
-        if not self.ready:  # this process works on until an empty batch comes back
-            for lane in range(self.pool.size):
-                self.submit(Batch(address, (), lane % self.pool.lanes))
+        self.ready = self._at_once  # or else this process works on until a worker answers
+        self._call(address)
         return None
+
+    def _call(self, address: Address) -> None:
+        """Send an empty batch for each worker: the answer shows that it has started."""
+        assert self.pool is not None
+        self.answered = False
+        self._parcels_due = 3 * self.pool.size
+        for lane in range(self.pool.size):
+            self.submit(Batch(address, (), lane % self.pool.lanes))
 
     def _greet(self, report: Report | None) -> None:
         if report is None or report.trouble:
@@ -143,19 +149,20 @@ class Crew:
             if batch in self.running:
                 break
         self.running.remove(batch)
+        self.answered = self.answered or report is not None
         if report and report.lacks_parcel:
             self._parcels_due = 2 * self.workers
         elif report and report.outcomes:
             self._measure(len(report.outcomes), report.seconds)
         return batch, report
 
-    def restart(self) -> list[Batch]:
+    def restart(self, address: Address) -> list[Batch]:
         """Replace the workers; returns the batches that they had."""
         assert self.pool is not None
         abandoned = list(self.running)
         self.running.clear()
         self.pool.restart()
-        self._parcels_due = 2 * self.pool.size
+        self._call(address)
         return abandoned
 
     def _measure(self, runs: int, seconds: float) -> None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ast
 import io
+import linecache
+import marshal
 import pickle
 import random
 import sys
@@ -16,7 +18,7 @@ import cloudpickle
 import numpy as np
 
 from simsel.execution.job import Job
-from simsel.wrapping.modules import Source, imported_names, users_sources
+from simsel.wrapping.modules import Source, imported_names, remember_lines, users_sources
 from simsel.wrapping.script import Script
 
 
@@ -26,6 +28,12 @@ def _global_generators() -> dict[str, object]:
 
 def global_generator(name: str) -> object:
     return _global_generators()[name]
+
+
+def load_code(data: bytes, lines: list[str]) -> types.CodeType:
+    code: types.CodeType = marshal.loads(data)
+    remember_lines(code.co_filename, lines)
+    return code
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -38,6 +46,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # `from random import expovariate` must arrive as the worker's own, not as a frozen copy.
         if id(item) in self._globals:
             return global_generator, (self._globals[id(item)],)
+        if isinstance(item, types.CodeType):  # cloudpickle would drop what a traceback shows
+            return load_code, (marshal.dumps(item), linecache.getlines(item.co_filename))
         self.modules.update(modules_behind(item))
         return super().reducer_override(item)
 

@@ -104,7 +104,7 @@ class SharedPool(Pool):
 
     def restart(self) -> None:
         # A cluster replaces its own workers, and a thread cannot be killed.
-        if not self.retries_itself and not self._backend.uses_threads:
+        if not self.retries_itself and not getattr(self._backend, "uses_threads", False):
             self._backend.abort_everything(ensure_ready=False)
             self._configure()
 

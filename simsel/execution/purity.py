@@ -32,8 +32,11 @@ def repeat(
     varying: dict[str, None] = {}
     started = perf_counter()
     with EXCLUSIVE, files_written() as written:
-        repeats = [replicator.run(address, [key], watching=True)[0] for key in runs]
+        repeats = [replicator.run(address, [key])[0] for key in runs]
     findings.seconds_per_run = (perf_counter() - started) / len(runs)
+    # Searching the heap for uncaptured generators is slow, and one that matters would show.
+    if repeats != list(runs.values()) or any(_could_agree_by_chance(r, reader) for r in repeats):
+        replicator.run(address, list(runs)[:1], watching=True)
     for (key, first), second in zip(runs.items(), repeats, strict=True):
         if isinstance(second, Failure):
             failure = Failure(f"ran once, but when run again it {second.what}", second.details)
@@ -63,6 +66,10 @@ def repeat(
             "reads back what it writes, use one job or a temporary file of its own."
         )
     return findings
+
+
+def _could_agree_by_chance(outcome: Outcome, reader: Reader) -> bool:
+    return all(isinstance(v, str) or v.is_integer() for v in reader.named(outcome).values())
 
 
 def _advice(*, stored: bool) -> str:

@@ -16,7 +16,8 @@ from simsel.execution.worker import Report
 QUEUED_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
 AHEAD_PER_WORKER = 4  # batches past the present request, at most
 SUSPECT, GUILTY = 2, 4  # worker deaths after which a run goes alone, and is given up
-START_UP_SECONDS = 15.0
+GRACE_SECONDS = 5.0  # past a timeout, before the workers are killed
+START_UP_SECONDS = 60.0
 STALL_SECONDS = 5.0
 TICK_SECONDS = 0.1
 
@@ -175,7 +176,7 @@ class Scheduler:
         assert self._crew.pool is not None
         retried = self._crew.pool.retries_itself
         # One death takes down all local workers, so any of their runs may be the cause.
-        for lost in [batch] if retried else [batch, *self._crew.restart()]:
+        for lost in [batch] if retried else [batch, *self._crew.restart(self.address)]:
             self._accept(lost, Report())
             for key in lost.keys if lost.address == self.address else ():
                 self._deaths[key] += SUSPECT if retried else 1
@@ -188,21 +189,22 @@ class Scheduler:
     def _stalled(self, key: Key, silence: float) -> bool:
         """Deal with workers that have long been silent, if there is anything to be done."""
         crew, timeout = self._crew, self._crew.job.timeout
-        if timeout is not None and silence > timeout + START_UP_SECONDS:
+        grace = GRACE_SECONDS if crew.answered else START_UP_SECONDS
+        if timeout is not None and silence > timeout + grace:
             # Stuck where no exception reaches, such as compiled code. Alone, it is to blame.
             alone = [batch.keys for batch in crew.running] == [[key]]
-            for batch in crew.restart():
+            for batch in crew.restart(self.address):
                 self._accept(batch, Report())
                 self._deaths.update(dict.fromkeys(batch.keys, SUSPECT))
             if alone:
                 self.finished[key] = Failure(overran(timeout))
             return True
         patience = max(self._patience, 50 * crew.seconds_per_run)
-        if silence > patience and crew.runs and any(batch.ahead for batch in crew.running):
+        if silence > patience and crew.answered and any(batch.ahead for batch in crew.running):
             # A run that nobody needs may be hanging in front of one that is needed.
             self._patience = 2 * patience
             self._likely = iter(())
-            for batch in crew.restart():
+            for batch in crew.restart(self.address):
                 self._accept(batch, Report())
             return True
         return False

@@ -167,7 +167,7 @@ class Session:
         address = self._address(phase)
         if self.settings.controls and phase != "controls" and not self._correction:
             self._correction = self._fit_controls()
-        shelf = self._store and self._store.shelf(self.job, self._fingerprints, address)
+        shelf = self._store.shelf(self.job, self._fingerprints, address) if self._store else None
         scheduler = Scheduler(self.crew, address, shelf, self._tick)
         runs = self.settings.runs_per_observation
         observer = Observer(self.crew, scheduler, self.reader, runs, self._tick)

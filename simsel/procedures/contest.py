@@ -109,6 +109,8 @@ class Contest:
             raise UsageError("The contest is not decided yet: keep calling ask() and tell().")
         entrants, names = self.entrants, self.entrants.names
         counts = samples.counts
+        # Counting successes or wins allows for rare events already.
+        runs = min(counts.values()) if self.procedure.compares in ("means", "variances") else 0
         selected = tuple(names[i] for i in verdict.selected)
         return Selection(
             best=selected[0] if selected else None,
@@ -130,7 +132,7 @@ class Contest:
             goal=entrants.goal,
             compares=self.procedure.compares,
             sequential=self.procedure.sequential,
-            rare_event=rare_event(min(counts.values()), self.procedure.confidence),
+            rare_event=rare_event(runs, self.procedure.confidence),
             boundaries={names[i]: boundary for i, boundary in verdict.boundaries.items()},
             samples=samples,
         )

@@ -39,7 +39,7 @@ class _Restarting(KimNelson):
     def steps(self, entrants: Entrants) -> Steps[Verdict]:
         first = Request(entrants.everyone, 0, self.n0, more=True)
         reply = yield first
-        danger = _danger(first, reply, entrants) if entrants.crn else None
+        danger = danger_in(first, reply, entrants) if entrants.crn else None
         if danger is None:
             return (yield from self._race(entrants, reply.reshape(entrants.k, self.n0), start=0))
         # The runs that raised the alarm are biased towards having missed the event.
@@ -65,7 +65,7 @@ def _watched(steps: Steps[Verdict], entrants: Entrants, procedure: Procedure) ->
             reply = yield request
             # A tournament opens each of its rounds with another first stage.
             if not danger and (opening or (request.more and len(reply) > len(request.systems))):
-                danger = _danger(request, reply, entrants, procedure.aim().control)
+                danger = danger_in(request, reply, entrants, procedure.aim().control)
             opening = False
             request = steps.send(reply)
     except StopIteration as finished:
@@ -86,7 +86,7 @@ def _watched(steps: Steps[Verdict], entrants: Entrants, procedure: Procedure) ->
     )
 
 
-def _danger(
+def danger_in(
     request: Request, reply: Floats, entrants: Entrants, control: str | None = None
 ) -> str | None:
     """What is suspect about a first stage, in a sentence, if anything is."""

@@ -111,7 +111,8 @@ def _finish(env: simpy.Environment, returned: Any, until: float | None) -> Any:
         if env.now == 0:
             env.run(until)
         return returned() if callable(returned) else returned
-    process = env.process(returned)
+    generator: Any = returned
+    process: Any = env.process(generator)
     end = math.inf if until is None else until
     while process.is_alive and (upcoming := env.peek()) <= end and upcoming < math.inf:
         env.step()
@@ -122,7 +123,7 @@ def _finish(env: simpy.Environment, returned: Any, until: float | None) -> Any:
     if until is not None and env.now < until:
         env.run(until)
     try:
-        returned.throw(simpy.Interrupt("until"))
+        generator.throw(simpy.Interrupt("until"))
     except StopIteration as stopped:
         return stopped.value
     except simpy.Interrupt:

@@ -6,6 +6,7 @@ import dis
 import functools
 import importlib.abc
 import importlib.util
+import linecache
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -31,6 +32,11 @@ class Source:
 @functools.lru_cache(maxsize=512)
 def _compile(text: str, path: str) -> types.CodeType:
     return compile(text, path, "exec", dont_inherit=True)
+
+
+def remember_lines(path: str, lines: list[str]) -> None:
+    """Let tracebacks quote a file that is out of reach, or is a notebook."""
+    linecache.cache[path] = (0, None, lines, path)
 
 
 @functools.lru_cache(maxsize=512)

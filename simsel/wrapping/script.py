@@ -6,7 +6,6 @@ import ast
 import functools
 import importlib
 import io
-import linecache
 import os
 import sys
 import types
@@ -20,7 +19,7 @@ from simsel.results import FilePath
 from simsel.wrapping.assignments import PARAMETERS, Assignments
 from simsel.wrapping.loading import read_source
 from simsel.wrapping.model import Model
-from simsel.wrapping.modules import Importer, Source, imported_names, users_sources
+from simsel.wrapping.modules import Importer, Source, imported_names, remember_lines, users_sources
 from simsel.wrapping.surroundings import Printed, Surroundings
 
 if TYPE_CHECKING:
@@ -93,8 +92,8 @@ class Script(Model):
                 if name in outside:
                     with suppress(Exception):  # the script's own import reports it
                         importlib.import_module(name)
-        lines = self.source.text.splitlines(keepends=True)
-        linecache.cache[self.source.path] = (0, None, lines, self.source.path)
+        for source in (self.source, *self.siblings.values()):
+            remember_lines(source.path, source.text.splitlines(keepends=True))
 
     def run(
         self, parameters: Mapping[str, Any], capture: Capture, index: int, until: float | None
@@ -191,7 +190,7 @@ def _read(reading: Reading, namespace: dict[str, Any]) -> Any:
     try:
         return eval(code, namespace)
     except NameError as error:
-        if error.name not in _names_in(code):
+        if error.name not in set(_names_in(code)):
             raise
         known = (name for name in namespace if not name.startswith("__"))
         problem = unknown("name", error.name, known)
