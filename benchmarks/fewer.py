@@ -72,7 +72,7 @@ def grid(runs: int) -> None:
             ]
             shares[confidence] += found
             least = confidence - 2 * math.sqrt(confidence * (1 - confidence) / runs)
-            cells.append(" / ".join(f"{x:.3f}{'*' * (x < least)}" for x in found))
+            cells.append(" / ".join(f"{x:.3f}{'*' if x < least else ''}" for x in found))
         print(f"| {k} | {n0} | {' | '.join(cells)} |", flush=True)
     print(f"| all | all | {' | '.join(f'{np.mean(x):.3f}' for x in shares.values())} |")
 

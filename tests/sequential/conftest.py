@@ -1,5 +1,9 @@
+import tracemalloc
+
 import numpy as np
 import pytest
+
+from simsel.procedures.protocol import Entrants
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +41,18 @@ def plain_kim_nelson():
         raise AssertionError("the table is too short")
 
     return run
+
+
+@pytest.fixture
+def peak_memory():
+    """The bytes that a procedure takes to digest a first stage of k systems."""
+
+    def measure(procedure, k):
+        steps = procedure.steps(Entrants([str(i) for i in range(k)]))
+        reply = np.random.default_rng(1).normal(size=next(steps).size)
+        tracemalloc.start()
+        steps.send(reply)
+        return tracemalloc.get_traced_memory()[1]
+
+    yield measure
+    tracemalloc.stop()

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
+import simsel
 from simsel.procedures import BetterThanControl, ClarkYang, KimNelson, Knockout, ScreenToBest
 from simsel.procedures.guard import default_procedure
 
@@ -104,3 +105,17 @@ def test_later_rounds_of_a_tournament_are_watched_too(play):
     assert not play(Knockout(10, group=2), table, crn=True).guaranteed
     table[1, 23::20] -= 400
     assert play(Knockout(10, group=2), table, crn=True).guaranteed
+
+
+def test_select_is_guarded():
+    def cost(spare, rng):
+        running, outage = rng.normal(1000, 50), rng.random() < 0.05
+        return running + (10 if spare else 400 * outage)
+
+    systems = simsel.grid(spare=[False, True])
+    results = [
+        simsel.SystemComparison(cost, systems, goal="min", seed=seed, n_jobs=1).select(delta=10)
+        for seed in range(60)
+    ]
+    assert all(result.guaranteed for result in results)
+    assert np.mean([result.best == "spare=False" for result in results]) < 0.1

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +5,6 @@ from hypothesis import strategies as st
 
 import simsel
 from simsel.procedures import KimNelson
-from simsel.procedures.protocol import Entrants
 
 
 def test_it_matches_three_other_implementations(play):
@@ -103,14 +100,8 @@ def test_too_many_systems_are_refused_at_once():
         KimNelson(1).start(map(str, range(5001)), goal="max")
 
 
-def test_memory_is_one_number_for_each_pair():
-    steps = KimNelson(0.1).steps(Entrants([str(i) for i in range(1500)]))
-    reply = np.random.default_rng(5).normal(size=next(steps).size)
-    tracemalloc.start()
-    steps.send(reply)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 1.25 * 8 * 1500**2
+def test_memory_is_one_number_for_each_pair(peak_memory):
+    assert peak_memory(KimNelson(0.1), 1500) < 1.25 * 8 * 1500**2
 
 
 @pytest.mark.filterwarnings("error")

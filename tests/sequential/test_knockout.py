@@ -1,11 +1,8 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 
 import simsel
 from simsel.procedures import KimNelson, Knockout
-from simsel.procedures.protocol import Entrants
 
 
 def test_a_single_group_is_kim_nelson(play):
@@ -51,14 +48,8 @@ def test_a_winner_that_is_waiting_still_leads_when_the_run_is_stopped(play):
     assert (result.best, result.guaranteed) == ("0", False)
 
 
-def test_memory_is_linear():
-    steps = Knockout(0.1).steps(Entrants([str(i) for i in range(20_000)]))
-    reply = np.random.default_rng(3).normal(size=next(steps).size)
-    tracemalloc.start()
-    steps.send(reply)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * reply.nbytes
+def test_memory_is_linear(peak_memory):
+    assert peak_memory(Knockout(0.1), 20_000) < 1200 * 20_000
 
 
 def test_a_group_of_one_is_refused():
