@@ -1,0 +1,92 @@
+"""The tutorials run from a copy of their folder, and what their prose says is so.
+
+After a change to what simsel prints, `python tests/test_tutorials.py` renews their stored outputs.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+TUTORIALS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
+
+# By tutorial number: the statements of its prose, as code to run after its last cell.
+CLAIMS = {
+    "1": """
+assert result.best == "extra doctor" and result.guaranteed
+assert min(result.counts.values()) >= 20
+""",
+    "2": """
+assert paired.half_width < independent.half_width
+assert max(antithetic.half_width, controlled.half_width) < paired.half_width
+assert independent.replications == paired.replications == antithetic.replications
+assert precise.half_width <= 0.05
+""",
+    "3": """
+assert rinott.best == kim_nelson.best == "fast repair"
+assert set(kim_nelson.counts.values()) == {20}
+assert kim_nelson.replications < rinott.replications / 2
+""",
+    "4": """
+assert best_mean.best == "two standard" and best_mean.guaranteed
+assert most_likely.best == "one high-speed" == table.mean().idxmax()
+assert wins["one high-speed"] > 0.5
+""",
+    "5": """
+assert result.best == "seniors=2, juniors=3"
+assert result.guaranteed and stricter.guaranteed and impossible.best is None
+assert any("lopsided" in notice for notice in result.notices)
+assert stricter.means[stricter.best] > result.means[result.best]
+assert stricter.best in open("help_desk.html", encoding="utf-8").read()
+alone = simsel.SystemComparison(help_desk, teams, metric="cost", goal="min", seed=1, n_jobs=1)
+assert alone.select(delta=5, subject_to=short_wait) == result
+""",
+}
+
+
+def execute(notebook, folder):
+    resources = {"metadata": {"path": str(folder)}}
+    NotebookClient(notebook, timeout=300, record_timing=False, resources=resources).execute()
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def test_there_is_a_tutorial_for_each_set_of_claims():
+    assert [path.name[0] for path in TUTORIALS] == list(CLAIMS)
+
+
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_a_tutorial_runs_and_bears_out_its_prose(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.name[0]]))
+    execute(notebook, tmp_path)
+    assert not [output for output in outputs(notebook) if output.get("name") == "stderr"]
+
+
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_a_tutorial_is_stored_with_its_outputs(path):
+    notebook = nbformat.read(path, as_version=4)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert any("image/png" in output.get("data", {}) for output in outputs(notebook))
+    assert path.stat().st_size < 200_000
+
+
+def renew(path):
+    notebook = nbformat.read(path, as_version=4)
+    with tempfile.TemporaryDirectory() as folder:
+        execute(notebook, folder)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":  # a progress display leaves an empty output behind
+            cell.outputs = [out for out in cell.outputs if out.get("data") != {"text/plain": ""}]
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or TUTORIALS:
+        renew(Path(name))
