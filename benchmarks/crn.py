@@ -1,6 +1,6 @@
 """What automatic common random numbers gain, and what they cost, on ordinary models.
 
-    python -m benchmarks.crn                   # both tables: about ten minutes
+    python -m benchmarks.crn                   # both tables: about six minutes of CPU time
     python -m benchmarks.crn --only variance --case inventory
 
 The baseline is what a careful user does by hand: the bare model, with the same seed for every
@@ -14,6 +14,7 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from statistics import fmean, geometric_mean, median
@@ -196,8 +197,13 @@ def main() -> None:
     parser.add_argument("--case", action="append", choices=[case.name for case in CASES])
     parser.add_argument("-n", type=int, default=200, help="observations of each system")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--delta-factor", type=float, default=1.0, help="scales every delta")
     options = parser.parse_args()
-    cases = [case for case in CASES if case.name in (options.case or [case.name])]
+    cases = [
+        replace(case, delta=case.delta * options.delta_factor)
+        for case in CASES
+        if case.name in (options.case or [case.name])
+    ]
     if options.only != "job":
         variance_table(cases, options.n, options.seed)
     if options.only != "variance":

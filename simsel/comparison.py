@@ -135,6 +135,9 @@ class SystemComparison:
         `{"wait": at_most(5, tolerance=0.2)}`. At either maximum the selection stops early, with
         the leader and no guarantee.
         """
+        given = [procedure] if procedure else []
+        asked = {"delta": delta, "confidence": confidence, "subject_to": subject_to}
+        asked["max_replications"] = max_replications
         procedure = _procedure(procedure, delta, confidence)
         limits = _limits(subject_to)
         if max_replications is not None:
@@ -147,8 +150,10 @@ class SystemComparison:
             settings, "select", crn=crn, constrained=list(limits), max_seconds=max_seconds
         ) as session:
             if limits:
-                return constrained.select_feasible(session, procedure, limits, budget)
-            return selection.select(session, procedure, budget)
+                result = constrained.select_feasible(session, procedure, limits, budget)
+            else:
+                result = selection.select(session, procedure, budget)
+        return dataclasses.replace(result, command=self._command("select", *given, **asked))
 
     def compare(
         self,
@@ -174,8 +179,12 @@ class SystemComparison:
         check_count("n", n := 30 if n is None else n, least=2)
         with self._session("compare", [self._system(first), self._system(second)]) as session:
             if half_width is None:
-                return difference.of_size(session, n, confidence)
-            return difference.of_width(session, half_width, confidence)
+                result = difference.of_size(session, n, confidence)
+            else:
+                result = difference.of_width(session, half_width, confidence)
+        size = {"n": n} if half_width is None else {"half_width": half_width}
+        command = self._command("compare", first, second, **size, confidence=confidence)
+        return dataclasses.replace(result, command=command)
 
     def run(self, n: int = 30) -> Samples:
         """Just the observations: `n` of each system."""
@@ -219,6 +228,12 @@ class SystemComparison:
         )
         with Session(settings, phase, crn=bool(settings.crn if crn is None else crn)) as session:
             return session.replicate((self.names.index(system), 2 * int(index) + mirrored))
+
+    def _command(self, method: str, *arguments: object, **options: object) -> str:
+        """The call that gives the same result, for a report."""
+        given = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+        call = ", ".join([*map(repr, arguments), *given])
+        return f"SystemComparison(model, systems, {self._settings.as_arguments()}).{method}({call})"
 
     def _system(self, name: str) -> System:
         if name not in (names := self.names):

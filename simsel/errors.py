@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+from collections import Counter
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
@@ -92,6 +93,18 @@ def check_number(name: str, value: object, *, above: float, below: float = math.
 def check_count(name: str, value: object, *, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise UsageError(f"{name} is {value!r}, but must be a whole number, at least {least}.")
+
+
+def check_switch(name: str, value: object) -> None:
+    if value not in (True, False):
+        raise UsageError(f"{name} is {value!r}, but must be True or False.")
+
+
+def check_distinct(names: Iterable[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise UsageError(
+            f"Duplicate system name {listing(repeated)}: list each once, or give each its own name."
+        )
 
 
 def check_confidence(confidence: object, k: int | None = None) -> None:

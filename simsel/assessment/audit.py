@@ -32,7 +32,7 @@ _LABELS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Audit(Result):
     """How a procedure did: averages over `runs` selections, with their `standard_errors`."""
 

@@ -31,7 +31,7 @@ class Cost:
     seconds_if_tied: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Plan(Result):
     """A pilot's findings. The mappings by system cover the leaders only, best first."""
 

@@ -48,10 +48,7 @@ class Output:
             for notice in result._summary().notices:
                 _notify(notice)
             if self.report is not None:
-                try:
-                    result.to_html(self.report)
-                except OSError as error:
-                    raise _unwritable(self.report, error) from None
+                result.to_html(self.report)
                 print(f"Report: {printable(self.report)}", file=sys.stderr)
 
 

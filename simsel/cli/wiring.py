@@ -12,9 +12,8 @@ from simsel.cli import cluster, procedures
 from simsel.cli.output import warnings_as_notices
 from simsel.cli.study import Study
 from simsel.cli.values import values
-from simsel.errors import UsageError, listing, unknown
+from simsel.errors import UsageError, check_distinct, listing, unknown
 from simsel.procedures import Procedure
-from simsel.procedures.contest import check_distinct
 from simsel.procedures.feasibility import Constraint, at_least, at_most
 from simsel.wrapping.loading import load_function
 from simsel.wrapping.systems import Parameters, describe, grid
@@ -129,7 +128,10 @@ def _systems(study: Study) -> dict[str, Parameters]:
             raise UsageError(f"Setting {name} would change nothing: every system has its own.")
     points = [(describe(point) if point else "", point) for point in grid(**axes)]
     systems = [
-        (", ".join(filter(None, (name, label))), {**shared, **parameters, **point})
+        (
+            ", ".join(filter(None, (name, label))),
+            type(parameters)({**shared, **parameters, **point}),
+        )
         for name, parameters in listed or [("", {})]
         for label, point in points
     ]
@@ -137,7 +139,7 @@ def _systems(study: Study) -> dict[str, Parameters]:
     return dict(systems)
 
 
-def _listed(systems: Any) -> list[tuple[str, Parameters]]:
+def _listed(systems: Any) -> list[tuple[str, dict[str, Any]]]:
     if isinstance(systems, str | Path):
         from simsel.tables import read_systems
 

@@ -22,7 +22,7 @@ from simsel.constants.quadrature import (
     sample_size,
     solve,
 )
-from simsel.errors import UsageError, check_count, check_number
+from simsel.errors import UsageError, check_count, check_number, check_switch
 from simsel.results import Floats
 
 MOST_ORDERED = 200
@@ -134,8 +134,7 @@ def check_places(m: int, best: int | None, ordered: bool) -> int:
     check_count("m", m)
     held = m if best is None else best
     check_count("best", held)
-    if not isinstance(ordered, bool):
-        raise UsageError(f"ordered is {ordered!r}, but must be True or False.")
+    check_switch("ordered", ordered)
     if held > m:
         raise UsageError(f"best is {held}, but m = {m} systems cannot hold so many. Raise m.")
     if ordered and held != m:

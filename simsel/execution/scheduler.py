@@ -16,6 +16,7 @@ from simsel.execution.worker import Report
 QUEUED_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
 AHEAD_PER_WORKER = 4  # batches past the present request, at most
 SUSPECT, GUILTY = 2, 4  # worker deaths after which a run goes alone, and is given up
+MISHAPS = 2  # restarts that running ahead may have caused, after which it is given up
 GRACE_SECONDS = 5.0  # past a timeout, before the workers are killed
 START_UP_SECONDS = 60.0
 STALL_SECONDS = 5.0
@@ -35,7 +36,7 @@ class Scheduler:
         self._sent: set[Key] = set()
         self._again: deque[Key] = deque()
         self._deaths: Counter[Key] = Counter()
-        self._patience = STALL_SECONDS
+        self._mishaps = 0
         self.expect(iter(()), iter(()), 0)
 
     def expect(self, needed: Iterator[Key], likely: Iterator[Key], size: int) -> None:
@@ -105,7 +106,7 @@ class Scheduler:
         while self._receive(0):
             pass
         # A live run that went ahead would simulate time that the decision never uses.
-        may_run_ahead = crew.pool.lanes == 1 and self.address.batching is None
+        may_run_ahead = self.address.batching is None and self._mishaps < MISHAPS
         while len(crew.running) < QUEUED_PER_WORKER * crew.pool.size * crew.pool.lanes:
             size = crew.batch_size
             keys = self._pick(self._needed_keys(), size)
@@ -175,6 +176,7 @@ class Scheduler:
     def _bury(self, batch: Batch) -> None:
         assert self._crew.pool is not None
         retried = self._crew.pool.retries_itself
+        self._mishaps += any(other.ahead for other in (batch, *self._crew.running))
         # One death takes down all local workers, so any of their runs may be the cause.
         for lost in [batch] if retried else [batch, *self._crew.restart(self.address)]:
             self._accept(lost, Report())
@@ -199,10 +201,10 @@ class Scheduler:
             if alone:
                 self.finished[key] = Failure(overran(timeout))
             return True
-        patience = max(self._patience, 50 * crew.seconds_per_run)
+        patience = max(STALL_SECONDS, 50 * crew.seconds_per_run)
         if silence > patience and crew.answered and any(batch.ahead for batch in crew.running):
             # A run that nobody needs may be hanging in front of one that is needed.
-            self._patience = 2 * patience
+            self._mishaps += 1
             self._likely = iter(())
             for batch in crew.restart(self.address):
                 self._accept(batch, Report())

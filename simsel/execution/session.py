@@ -28,6 +28,7 @@ from simsel.procedures.ledger import Ledger
 from simsel.procedures.protocol import Request
 from simsel.results import Floats, Progress, Samples
 from simsel.wrapping.steady import Batching
+from simsel.wrapping.surroundings import debuggable
 
 _ACTIVITIES = {
     "select": "Selecting",
@@ -137,7 +138,8 @@ class Session:
     def replicate(self, key: Key) -> dict[str, float]:
         """One run's outputs, from this process."""
         address, replicator = self._address(self.phase), self.crew.replicator
-        columns, error = self.reader.read(address, [key], replicator.run(address, [key]))
+        with debuggable():
+            columns, error = self.reader.read(address, [key], replicator.run(address, [key]))
         if error:
             raise error from replicator.last_error
         return {name: float(values[0]) for name, values in columns.items()}

@@ -10,7 +10,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from simsel.errors import UsageError, check_count, check_goal, check_number
+from simsel.errors import UsageError, check_count, check_goal, check_number, check_switch
 from simsel.execution.job import Job, Jobs
 from simsel.results import Goal
 from simsel.wrapping.steady import SteadyState
@@ -38,12 +38,12 @@ class Settings:
     def __post_init__(self) -> None:
         if self.goal is not None:
             check_goal(self.goal)
-        if not isinstance(self.metric, str | None):
+        if not isinstance(self.metric, str | None) or self.metric == "":
             raise UsageError(f"metric is {self.metric!r}, but must be the name of an output.")
-        for name in ("crn", "progress", "antithetic"):
-            choices = (True, False) if name == "antithetic" else (True, False, "auto")
-            if (value := getattr(self, name)) not in choices:
-                raise UsageError(f"{name} is {value!r}, but must be one of {choices}.")
+        check_switch("antithetic", self.antithetic)
+        for name in ("crn", "progress"):
+            if (value := getattr(self, name)) not in (True, False, "auto"):
+                raise UsageError(f"{name} is {value!r}, but must be True, False or 'auto'.")
         check_count("macroreplication", self.macroreplication)
         if self.n_jobs != "auto" and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
             raise UsageError(
@@ -85,6 +85,21 @@ class Settings:
     @property
     def runs_per_observation(self) -> int:
         return int(self.macroreplication) * (2 if self.antithetic else 1)
+
+    def as_arguments(self) -> str:
+        """The options that shape a result, as they are written in Python."""
+        options = {
+            "metric": self.metric,
+            "goal": self.goal,
+            "antithetic": self.antithetic,
+            "macroreplication": self.macroreplication > 1 and self.macroreplication,
+            "controls": {name: ... if callable(m) else m for name, m in self.controls.items()},
+            "keep_seeds": self.job.keep_seeds,
+            "until": self.job.until,
+        }
+        given = [f"{name}={value!r}" for name, value in options.items() if value]
+        given += [] if self.crn == "auto" else [f"crn={self.crn}"]
+        return ", ".join([*given, f"seed={self.seed}"]).replace("Ellipsis", "...")
 
     def known_means(self, system: System) -> list[float]:
         means = []

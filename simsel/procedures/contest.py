@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simsel.errors import UsageError, check_count, check_goal, listing, unknown
+from simsel.errors import UsageError, check_count, check_distinct, check_goal, unknown
 from simsel.procedures import claims
 from simsel.procedures.claims import rare_event
 from simsel.procedures.guard import guarded
@@ -179,13 +178,6 @@ def check_names(systems: Iterable[str]) -> list[str]:
         )
     check_distinct(names)
     return names
-
-
-def check_distinct(names: Iterable[str]) -> None:
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise UsageError(
-            f"Duplicate system name {listing(repeated)}: list each once, or give each its own name."
-        )
 
 
 def check_seed(seed: int | None) -> int:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsel.constants.counts import allowed_odds
-from simsel.errors import UsageError, check_count, listing
+from simsel.errors import check_count, check_switch, listing
 from simsel.procedures import claims
 from simsel.procedures.protocol import Entrants, Procedure, Steps, Verdict, observe
 from simsel.results import Floats, Ints
@@ -59,8 +59,7 @@ class CountingProcedure(Procedure):
             check_count("n", settings["n"])
         if settings.get("max_stages") is not None:
             check_count("max_stages", settings["max_stages"])
-        if not isinstance(curtail := settings.get("curtail", True), bool | np.bool_):
-            raise UsageError(f"curtail is {curtail!r}, but must be True or False.")
+        check_switch("curtail", settings.get("curtail", True))
 
     @abstractmethod
     def _rule(self, k: int) -> Rule: ...

@@ -10,7 +10,7 @@ import scipy
 
 from simsel import constants
 from simsel.constants.quadrature import COARSE_SCORES, COARSE_WEIGHTS, check_size
-from simsel.errors import UsageError, check_count, check_number
+from simsel.errors import check_count, check_number, check_switch
 from simsel.procedures import claims, normal
 from simsel.procedures.known_sigma import KnownSigma, assumption, doubts
 from simsel.procedures.protocol import Entrants, Procedure, Request, Steps, Verdict, percent
@@ -57,11 +57,6 @@ class Deficits:
         return selected, ties + doubts(np.column_stack(self._opening), self.sigma)
 
 
-def _check_switch(name: str, value: object) -> None:
-    if not isinstance(value, bool):
-        raise UsageError(f"{name} is {value!r}, but must be True or False.")
-
-
 @dataclass(frozen=True)
 class BechhoferKieferSobel(KnownSigma):
     """Sample all systems until the leader's posterior probability reaches `confidence`.
@@ -82,7 +77,7 @@ class BechhoferKieferSobel(KnownSigma):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_switch("truncate", self.truncate)
+        check_switch("truncate", self.truncate)
         if self.max_stages is not None:
             check_count("max_stages", self.max_stages)
 
@@ -145,7 +140,7 @@ class Paulson(KnownSigma):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_switch("improved", self.improved)
+        check_switch("improved", self.improved)
         if self.slope is not None:
             check_number("slope", self.slope, above=0, below=self.delta)
 

@@ -13,6 +13,7 @@ from simsel.results import FilePath
 from simsel.tables import asides, words
 from simsel.tables.numerals import TRUTH, Cell, as_text, decimal_mark, is_number, parse
 from simsel.tables.sheet import Dialect, Row, Sheet, fold, read_sheet
+from simsel.wrapping.systems import TableRow
 
 # Not "policy" or "model", which are as likely to be parameters.
 _NAME = re.compile(r"(system|scenario|configuration)( ?name)?|name")
@@ -60,7 +61,9 @@ def read_systems(
         values = np.array(numbers, dtype=float).reshape(len(numbers), len(table.rows))
         if asides.summarises(values[:, -1], values[:, :-1]):
             asides.leave_out(table, table.rows[-1:], "a summary")
-    systems = [_parameters(table, row, parameters, mark) for row in table.rows]
+    systems: list[dict[str, Any]] = [
+        TableRow(_parameters(table, row, parameters, mark)) for row in table.rows
+    ]
     for notice in table.notices:
         warnings.warn(notice, stacklevel=2)
     return systems if naming is None else dict(zip(_names(table, naming), systems, strict=True))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from simsel.errors import UsageError, unknown
@@ -31,6 +31,9 @@ class Model(ABC):
         self, parameters: Mapping[str, Any], capture: Capture, index: int, until: float | None
     ) -> Any:
         """Run one replication and return whatever the user's code does."""
+
+    @abstractmethod
+    def parameter_names(self) -> Collection[str]: ...
 
     def roots(self) -> list[object]:
         """The user's objects, which may hold generators and lead to the user's modules."""
@@ -75,6 +78,9 @@ class Function(Model):
                     f"The model needs {name!r}, which the system {dict(parameters)!r} does not "
                     "set. Add it to every system, or give it a default in the model."
                 )
+
+    def parameter_names(self) -> Collection[str]:
+        return self._names
 
     def roots(self) -> list[object]:
         return [self.function]

@@ -72,6 +72,9 @@ class Script(Model):
                 kind = f"parameter of {os.path.basename(self.source.path)}"
                 raise unknown(kind, name, sorted(scoped or found.assigned))
 
+    def parameter_names(self) -> set[str]:
+        return _assignments(self.source).assigned | self._used_by_output
+
     def roots(self) -> list[object]:
         return [reading for reading in self._readings() if callable(reading)]
 

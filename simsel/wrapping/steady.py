@@ -6,7 +6,7 @@ import inspect
 import math
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -74,6 +74,9 @@ class SteadyState(Model):
 
     def check(self, parameters: Mapping[str, Any]) -> None:
         self.function.check(parameters)
+
+    def parameter_names(self) -> Collection[str]:
+        return self.function.parameter_names()
 
     def roots(self) -> list[object]:
         return self.function.roots()

@@ -88,6 +88,19 @@ def _input(prompt: object = "", /) -> str:
 
 
 @contextmanager
+def debuggable() -> Iterator[None]:
+    """Let `breakpoint()` in a model reach the terminal, past the captured streams."""
+    import pdb
+
+    stdin, stdout, hook = sys.stdin, sys.stdout, sys.breakpointhook
+    sys.breakpointhook = lambda: pdb.Pdb(stdin=stdin, stdout=stdout).set_trace(sys._getframe(1))
+    try:
+        yield
+    finally:
+        sys.breakpointhook = hook
+
+
+@contextmanager
 def files_written() -> Iterator[set[str]]:
     """Collects the names of the files that are opened for writing inside."""
     written: set[str] = set()

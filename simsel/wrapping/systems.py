@@ -10,13 +10,24 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from simsel.errors import UsageError
-from simsel.procedures.contest import check_distinct
+from simsel.errors import UsageError, check_distinct
 from simsel.wrapping.model import Function, Model
 
 Parameters: TypeAlias = Mapping[str, Any]
 AnyModel: TypeAlias = Callable[..., Any] | Model
 Systems: TypeAlias = Mapping[str, Parameters] | Iterable[Parameters]
+
+
+class TableRow(dict[str, Any]):
+    """Parameters under a spreadsheet's titles, whose letter case and spaces mean nothing."""
+
+    def spelt_for(self, model: Model) -> dict[str, Any]:
+        known = model.parameter_names()
+        spelling = {}
+        for title in self:
+            matches = [name for name in known if name.lower() == "_".join(title.lower().split())]
+            spelling[title] = matches[0] if len(matches) == 1 else title
+        return {spelling[title]: value for title, value in self.items()}
 
 
 @dataclass(frozen=True)
@@ -68,6 +79,8 @@ def resolve(models: AnyModel | Mapping[str, AnyModel], systems: Systems | None) 
                 f"A system is given as {parameters!r}, but must be a dict of parameters, such as "
                 "{'nurses': 2}. To try several values of a parameter, use simsel.grid(...)."
             )
+        if isinstance(parameters, TableRow):
+            parameters = parameters.spelt_for(model)
         model.check(parameters)
         label = describe(parameters) if name is None else str(name)
         resolved.append(System(label, model, dict(parameters)))
