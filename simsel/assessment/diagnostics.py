@@ -13,6 +13,7 @@ from simsel.results import Floats, Goal, Samples
 LEADERS = 10  # only the front of the field can be mistaken for the best
 FALSE_ALARM = 0.01  # the share of results on normal data that may get a notice
 HARMFUL_SKEWNESS = 0.75  # less than this costs a 95% guarantee a point or two at most
+HARMFUL_KURTOSIS = 2.0  # excess; long tails on both sides also hide variance from a first stage
 FEWEST = 8  # observations; fewer say nothing about shape or correlation
 
 
@@ -23,16 +24,37 @@ class Skew:
     system: str
     leader: str | None
     skewness: float
+    kurtosis: float  # excess
     count: int
+
+    @property
+    def long_tailed(self) -> bool:
+        """Normal samples of any size pass this margin less than once in 2,000."""
+        return self.kurtosis > HARMFUL_KURTOSIS + 15 / math.sqrt(self.count)
+
+    @property
+    def remedy(self) -> float:
+        """How many to average: that divides the kurtosis, and the square of the skewness.
+
+        Samples understate both, so this aims well below what is harmful.
+        """
+        return max(
+            2 * (self.skewness / HARMFUL_SKEWNESS) ** 2, 3 * self.kurtosis / HARMFUL_KURTOSIS
+        )
+
+    @property
+    def shape(self) -> str:
+        if abs(self.skewness) > HARMFUL_SKEWNESS:
+            return f"lopsided (skewness {abs(self.skewness):.1f}; a bell curve has 0)"
+        return f"long-tailed (excess kurtosis {self.kurtosis:.1f}; a bell curve has 0)"
 
     @property
     def score(self) -> float:
         """Standard normal if the data are normal (D'Agostino 1970, Biometrika 57)."""
         n = self.count
         y = self.skewness * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
-        kurtosis = 3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3)
-        kurtosis_ratio = kurtosis / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
-        w2 = math.sqrt(2 * (kurtosis_ratio - 1)) - 1
+        beta = 3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3)
+        w2 = math.sqrt(2 * beta / ((n - 2) * (n + 5) * (n + 7) * (n + 9)) - 2) - 1
         return math.asinh(y * math.sqrt((w2 - 1) / 2)) / math.sqrt(math.log(w2) / 2)
 
 
@@ -49,8 +71,8 @@ def skewness_notices(
         else f"The differences between {skew.system!r} and {skew.leader!r}"
     )
     return [
-        f"{subject} are lopsided (skewness {abs(skew.skewness):.1f}; a bell curve has 0): a few "
-        "replications are far from the rest. The stated confidence may then be too high. "
+        f"{subject} are {skew.shape}: a few replications are far from the rest. "
+        "The stated confidence may then be too high. "
         f"Set macroreplication={recommended_size(skew, macroreplication)}, which averages that "
         "many replications into each observation."
     ]
@@ -114,7 +136,7 @@ def correlations(samples: Samples, front: list[str]) -> dict[str, float]:
 
 
 def harmful_skew(samples: Samples, goal: Goal | None) -> Skew | None:
-    """The worst skewness among the leaders, if it is both large and beyond chance."""
+    """The worst shape among the leaders, if its skewness or tails are large and beyond chance."""
     front = leaders(samples, goal)
     paired = samples.crn and len(front) > 1
     skews = difference_skews(samples, front) if paired else output_skews(samples, front)
@@ -127,15 +149,12 @@ def harmful_skew(samples: Samples, goal: Goal | None) -> Skew | None:
         if abs(lean) > _critical(2):
             clear.append(sorted(skews, key=lambda skew: lean * skew.skewness)[len(skews) // 2])
     harmful = [skew for skew in clear if abs(skew.skewness) > HARMFUL_SKEWNESS]
-    return max(harmful, key=lambda skew: abs(skew.skewness), default=None)
+    harmful += [skew for skew in skews if skew.long_tailed]
+    return max(harmful, key=lambda skew: skew.remedy, default=None)
 
 
 def recommended_size(skew: Skew | None, macroreplication: int) -> int:
-    """The mean of m has 1/sqrt(m) of the skewness. Samples understate it, so aim well below."""
-    if skew is None:
-        return macroreplication
-    needed = 2 * macroreplication * (skew.skewness / HARMFUL_SKEWNESS) ** 2
-    return int(round_up(needed))
+    return macroreplication if skew is None else int(round_up(macroreplication * skew.remedy))
 
 
 def round_up(x: float) -> float:
@@ -157,7 +176,8 @@ def _skew(system: str, leader: str | None, x: Floats, y: Floats) -> Skew | None:
     if len(x) < FEWEST or not np.ptp(x - y) > _rounding(x) + _rounding(y):
         return None
     scaled = (x - y - np.mean(x - y)) / np.ptp(x - y)
-    return Skew(system, leader, float(np.mean(scaled**3) / np.mean(scaled**2) ** 1.5), len(x))
+    z = scaled / scaled.std()
+    return Skew(system, leader, float(np.mean(z**3)), float(np.mean(z**4)) - 3, len(x))
 
 
 def _opposed(x: Floats, y: Floats, tests: int) -> bool:

@@ -45,7 +45,7 @@ class Scale:
             case "successes":
                 return 0.5 + centred
             case "odds":
-                return 1 / (1 + np.exp(-centred))
+                return np.asarray(1 / (1 + np.exp(-centred)))
             case "wins":
                 return np.asarray(np.exp(plain) / np.exp(plain).sum())
         return plain

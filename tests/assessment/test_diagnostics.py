@@ -15,6 +15,7 @@ def test_skewness_and_its_score_agree_with_scipy(samples_of, n):
     x = np.random.default_rng(n).gamma(3, size=n)
     (skew,) = diagnostics.output_skews(samples_of([x]), ["s0"])
     assert skew.skewness == pytest.approx(scipy.stats.skew(x))
+    assert skew.kurtosis == pytest.approx(scipy.stats.kurtosis(x))
     assert skew.score == pytest.approx(scipy.stats.skewtest(x).statistic)
 
 
@@ -56,6 +57,13 @@ def test_under_common_random_numbers_only_differences_count(samples_of):
     skewed_alike = rng.lognormal(size=100) + rng.normal(0, 0.1, size=(2, 100))
     assert not skewness_notices(samples_of(skewed_alike, crn=True), goal="min")
     assert skewness_notices(samples_of(skewed_alike), goal="min")
+
+
+def test_long_tails_on_both_sides_count_too(samples_of):
+    rng = np.random.default_rng(3)
+    shared, rare = rng.normal(size=400), np.resize([9, -9, *[0] * 18], 400)
+    (notice,) = skewness_notices(samples_of([shared, shared + rare], crn=True), goal="min")
+    assert "excess kurtosis 7.0" in notice  # 1 / 0.1 - 3
 
 
 def test_only_the_front_of_the_field_counts(samples_of):
