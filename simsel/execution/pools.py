@@ -6,10 +6,12 @@ the stages of a sequential procedure. So batches go straight to the backend that
 
 from __future__ import annotations
 
+import queue
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from simsel.execution.job import Jobs
@@ -140,6 +142,10 @@ class PinnedPool(Pool):
 
     def close(self, *, kill: bool) -> None:
         for executor in self._executors:
+            # loky's own thread dies with a traceback if it is killed with batches still waiting.
+            with suppress(queue.Empty):
+                while True:
+                    executor._work_ids.get_nowait()
             executor.shutdown(kill_workers=True)
 
 
