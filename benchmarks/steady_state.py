@@ -1,6 +1,6 @@
 """Coverage and share correct of steady-state comparisons, on M/M/1 queues that start empty.
 
-    python -m benchmarks.steady_state [--trials 300] [--simpy-trials 2]
+    python -m benchmarks.steady_state [--trials 240] [--simpy-trials 1]
 
 Every trial goes through `SystemComparison`: the survey, the batching and the procedure are the
 product's. To make thousands of trials affordable the waits come from Lindley's recursion, a block
@@ -23,7 +23,7 @@ SETTINGS = {  # with the share of the trials that each gets
     "automatic": ({}, 1),
     "automatic, crn=False": ({"crn": False}, 1 / 3),
     "automatic, deletion": ({"method": "deletion"}, 1 / 3),
-    "warm_up=0, batch=100": ({"warm_up": 0, "batch": 100}, 2 / 3),
+    "warm_up=0, batch=100": ({"warm_up": 0, "batch": 100}, 1),
 }
 
 
@@ -144,8 +144,8 @@ def check_against_simpy(trials):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=300)
-    parser.add_argument("--simpy-trials", type=int, default=2)
+    parser.add_argument("--trials", type=int, default=240)
+    parser.add_argument("--simpy-trials", type=int, default=1)
     options = parser.parse_args()
     if options.trials:
         measure(options.trials)

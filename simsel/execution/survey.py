@@ -12,10 +12,12 @@ from simsel.errors import UsageError
 from simsel.execution.job import Failure, Job
 from simsel.execution.reading import blame
 from simsel.execution.scheduler import Scheduler
-from simsel.output.batching import BATCHES
 from simsel.results import Floats
 from simsel.wrapping.steady import Batching, SteadyState
 
+# The surveyed stretch becomes this many batches, half of the usual first stage. A run passes the
+# test sooner when it has been unusually quiet, so a stage made of that stretch alone comes out low.
+BATCHES = 10
 # In values of a series. The test of independence needs 160 times a power of two, and the eighth
 # on top of that keeps a short warm-up from costing a whole doubling.
 SHORTEST, LONGEST = 720, 6_000_000
@@ -28,8 +30,7 @@ def survey(
 ) -> tuple[Batching, dict[str, Floats]]:
     """The batching, and the stretch of each system's series that it was found from.
 
-    Each run doubles until it has settled. The stretch then becomes 20 batches, the usual first
-    stage, so none of it is wasted.
+    Each run doubles until it has settled. That stretch gives the first batches, so none is wasted.
     """
     model = job.steady_state
     assert model is not None
@@ -104,7 +105,7 @@ def _cut(model: SteadyState, values: Floats) -> tuple[int, int]:
     if model.batch != "auto":
         return warm_up, 0
     kept = values[warm_up:]
-    output.batch_size(kept)  # raises unless 20 batches of these are independent
+    output.batch_size(kept)  # raises unless batches well below this size are independent
     return warm_up, len(kept) // BATCHES
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import random
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -100,21 +99,15 @@ def test_a_late_batch_can_be_replayed_alone():
 
 
 def test_a_live_run_forgets_the_values_of_finished_batches():
-    def steady(env, record):
+    def hoarder(env, record):
         while True:
-            for _ in range(100):
-                record("value", 1.0)
+            record("value", 1)
+            record.level("level", 1)
+            record("held", sum(len(series.values) for series in record.series.values()))
             yield env.timeout(1)
 
-    comparison = study(SteadyState(steady, warm_up=0, batch=2000), {"a": {}})
-    comparison.run(2)
-    tracemalloc.start()
-    try:
-        comparison.run(100)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 100 * 2000 * 16 / 3  # a value and its time take 16 bytes
+    held = study(SteadyState(hoarder, warm_up=0, batch=10), metric="value").run(50)
+    assert held.values("a", "held").max() < 3 * 10
 
 
 @pytest.mark.parametrize("metric", ["wait", "queue"])

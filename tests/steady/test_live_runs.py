@@ -42,13 +42,13 @@ class Study:
         self.log.write_bytes(b"")
         systems = {
             f"mean {mean}": {"mean": mean, "log": str(self.log), "fuse": fuse}
-            for mean in (0, 0.05, 0.3)
+            for mean in (0, 0.03, 0.3)
         }
         options = {"goal": "min", "seed": 1, "crn": False, "n_jobs": 1} | options
         comparison = simsel.SystemComparison(
             model or SteadyState(noisy), systems, metric=metric, **options
         )
-        result = comparison.select(delta=0.05, max_replications=stop)
+        result = comparison.select(delta=0.04, max_replications=stop)
         return result, self.log.stat().st_size * STEPS_PER_MARK
 
 
@@ -106,6 +106,7 @@ def test_a_resumed_selection_equals_an_uninterrupted_one(study, tmp_path, option
     assert simulated < replayed <= 1.1 * steps_used(expected)
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_the_runs_of_a_lost_worker_are_replayed(study, tmp_path):
     (fuse := tmp_path / "fuse").touch()
     result, _ = study.select(fuse=str(fuse), n_jobs=2)
@@ -118,8 +119,9 @@ def test_under_dask_the_runs_live_in_local_processes(study):
     expected, simulated = study.select()
     with (
         distributed.Client(
-            processes=False, host="127.0.0.1", n_workers=1, threads_per_worker=2,
+            processes=False, protocol="tcp", host="127.0.0.1", n_workers=1, threads_per_worker=2,
             dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",
         ),
         joblib.parallel_config(backend="dask"),
     ):  # fmt: skip
