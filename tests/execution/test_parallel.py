@@ -1,0 +1,114 @@
+import os
+import random
+import threading
+import time
+
+import joblib
+import pytest
+
+import simsel
+from simsel.execution import crew, scheduler
+
+SYSTEMS = simsel.grid(mean=[0, 0.2, 0.4, 0.5])
+
+
+def select(model, n_jobs, procedure=None, **options):
+    study = simsel.SystemComparison(
+        model, SYSTEMS, goal="max", seed=3, n_jobs=n_jobs, crn=False, **options
+    )
+    return study.select(procedure or simsel.KimNelson(0.3))
+
+
+def normal(mean):
+    return random.gauss(mean, 1)
+
+
+@pytest.mark.parametrize("procedure", [simsel.KimNelson(0.3), simsel.Rinott(0.3)])
+@pytest.mark.parametrize("options", [{}, {"antithetic": True, "macroreplication": 2}])
+def test_any_number_of_workers_gives_the_same_bits(procedure, options):
+    rate = 2.0
+    one, two = (
+        select(lambda mean: mean + random.expovariate(1 / rate), n, procedure, **options)
+        for n in (1, 2)
+    )
+    assert one.to_json() == two.to_json()
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky", "sequential"])
+def test_parallel_config_is_honoured(backend):
+    def model(mean):
+        elsewhere = threading.current_thread() is not threading.main_thread()
+        return {"x": normal(mean), "pid": os.getpid(), "thread": elsewhere}
+
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        result = select(model, "auto", metric="x")
+    assert result.means == select(normal, 1).means
+    assert (os.getpid() in result.samples.values("mean=0", "pid")) == (backend != "loky")
+    assert result.samples.values("mean=0", "thread").any() == (backend == "threading")
+
+
+def test_auto_hands_over_to_workers_once_that_pays(monkeypatch):
+    monkeypatch.setattr(crew, "PAYS_AFTER_SECONDS", 0.05)
+    driver = os.getpid()
+
+    def model(mean):
+        time.sleep(0.03 if os.getpid() == driver else 0)
+        return {"x": normal(mean), "pid": os.getpid()}
+
+    samples = simsel.SystemComparison(model, SYSTEMS, metric="x", seed=1).run(500)
+    pids = samples.values("mean=0", "pid")
+    assert pids[0] == driver
+    assert pids[-1] != driver or joblib.cpu_count() == 1
+    assert (
+        samples.means()
+        == simsel.SystemComparison(normal, SYSTEMS, seed=1, n_jobs=1).run(500).means()
+    )
+
+
+def test_run_time_that_follows_the_output_does_not_reorder_it():
+    def model(mean):
+        value = normal(mean)
+        time.sleep(0.01 * (value > 1))
+        return value
+
+    assert select(model, 2).to_json() == select(normal, 1).to_json()
+
+
+@pytest.mark.parametrize("fate", ["raises", "dies", "hangs"])
+def test_a_run_ahead_that_is_never_needed_changes_nothing(fate, tmp_path, monkeypatch):
+    monkeypatch.setattr(scheduler, "STALL_SECONDS", 0.5)
+    expected = select(normal, 1)
+    used, marker = expected.counts, tmp_path / "ran ahead"
+
+    def model(mean, replication):
+        if replication >= used[f"mean={mean}"]:
+            marker.touch()
+            {
+                "raises": lambda: 1 / 0,
+                "dies": lambda: os._exit(1),
+                "hangs": lambda: time.sleep(600),
+            }[fate]()
+        time.sleep(0.001)
+        return normal(mean)
+
+    assert select(model, 2).to_json() == expected.to_json()
+    assert marker.exists()
+
+
+def test_a_large_model_is_sent_only_where_it_is_missing():
+    table = list(range(100_000))
+    assert select(lambda mean: normal(mean) + table[0], 2).means == select(normal, 1).means
+
+
+def test_a_model_that_cannot_be_sent(monkeypatch):
+    lock = threading.Lock()
+
+    def model(mean):
+        with lock:
+            time.sleep(2e-4)
+            return normal(mean)
+
+    with pytest.raises(simsel.UsageError, match="cannot be sent to workers"):
+        select(model, 2)
+    monkeypatch.setattr(crew, "PAYS_AFTER_SECONDS", 0)
+    assert "Ran on one core" in select(model, "auto").notices[0]
