@@ -135,7 +135,8 @@ class Series:
         count = bisect_right(self.times, edges[-1])
         times = np.append(self.times[:count], edges[-1]).clip(min=edges[0])
         area = np.append(0.0, np.cumsum(np.diff(times) * self.values[:count]))
-        return np.diff(np.interp(edges, times, area)) / np.diff(edges)
+        means: Floats = np.diff(np.interp(edges, times, area)) / np.diff(edges)
+        return means
 
 
 class Recorder:
