@@ -69,12 +69,14 @@ class Crew:
 
     def consider_workers(self, address: Address, runs_ahead: int) -> None:
         """Start workers if they were asked for, or if the work done and to do pays for them."""
+        pace = self.seconds_per_run
         if self._may_hire:
-            pace = self.seconds_per_run
             work = self.seconds + pace * runs_ahead
             if self._at_once or (pace > PAYS_ABOVE_SECONDS and work > PAYS_AFTER_SECONDS):
                 self._hire(address)
-        elif self.pool and not self.ready and (arrival := self.collect(0)):
+        # Workers would be idle for most of another slow run here: better to wait for them.
+        patience = pace if pace > PAYS_AFTER_SECONDS else 0
+        if self.pool and not self.ready and (arrival := self.collect(patience)):
             self._greet(arrival[1])
 
     def _hire(self, address: Address) -> None:
@@ -102,13 +104,13 @@ class Crew:
             self.submit(Batch(address, (), lane % self.pool.lanes))
 
     def _greet(self, report: Report | None) -> None:
-        if report is None or report.trouble:
+        if report is None or report.error:
             self.close(kill=True)
-            self._do_without(cannot_load(report.trouble if report else "The worker died."))
+            self._do_without((report and report.error) or worker.cannot_load("The worker died."))
         else:
             self.ready = True
 
-    def _do_without(self, error: UsageError) -> None:
+    def _do_without(self, error: Exception) -> None:
         if self._at_once:
             raise error
         self.notices.append(f"Ran on one core. {error}")
@@ -136,8 +138,8 @@ class Crew:
             self._reports.put((batch, report))
 
         self.running.add(batch)
-        limit = 4 * self.batch_seconds
-        self.pool.submit(batch.lane, (parcel, batch.address, batch.keys, limit), done)
+        limits = 4 * self.batch_seconds, self.job.timeout is not None
+        self.pool.submit(batch.lane, (parcel, batch.address, batch.keys, *limits), done)
 
     def collect(self, timeout: float) -> tuple[Batch, Report | None] | None:
         """The next batch to come back, with None for a report if its worker was lost."""
@@ -183,10 +185,3 @@ class Crew:
             worker.LENT.pop(self._parcel.digest, None)
             self.pool.close(kill=kill or bool(self.running))
             self.pool, self.ready = None, False
-
-
-def cannot_load(trouble: str) -> UsageError:
-    return UsageError(
-        "A worker could not load the model. Install the same packages where the workers run, "
-        f"or use one job.\n{trouble}"
-    )

@@ -23,6 +23,7 @@ Done: TypeAlias = Callable[[Report | None], None]
 
 class Pool(ABC):
     size: int
+    killable = True  # a cluster's workers are not ours to kill, and a thread cannot be
     lanes = 1  # a system's batches always go to the same lane
     retries_itself = False  # it has already rerun a batch that it reports lost
 
@@ -85,6 +86,7 @@ class SharedPool(Pool):
         self._backend, self._n_jobs = backend, n_jobs
         self._parallel = Parallel(n_jobs=n_jobs, backend=backend)
         self.retries_itself = _is_cluster(backend)
+        self.killable = not (_is_cluster(backend) or getattr(backend, "uses_threads", False))
         self._configure()
         backend.start_call()
 
@@ -105,8 +107,7 @@ class SharedPool(Pool):
             future.add_done_callback(lambda f: done(None) if f.exception() else None)
 
     def restart(self) -> None:
-        # A cluster replaces its own workers, and a thread cannot be killed.
-        if not self.retries_itself and not getattr(self._backend, "uses_threads", False):
+        if self.killable:
             self._backend.abort_everything(ensure_ready=False)
             self._configure()
 

@@ -7,11 +7,13 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from time import perf_counter
 from typing import Any
 
 from simsel.errors import UsageError
 from simsel.execution.job import Address, Failure, Job, Key, Outcome
+from simsel.execution.reading import blame
 from simsel.execution.timeouts import Overrun, overran, time_limit
 from simsel.streams import Capture, stream_key
 from simsel.wrapping.loading import users_traceback
@@ -84,7 +86,7 @@ class Replicator:
                     if timeout is None:
                         outcome = self._replicate(address, position, run, capture, stream)
                     else:
-                        with time_limit(timeout):
+                        with time_limit(timeout, partial(self._stuck, address, key, timeout)):
                             outcome = self._replicate(address, position, run, capture, stream)
                 except (Exception, SystemExit, Overrun) as error:
                     outcomes.append(self._failure(error))
@@ -138,6 +140,10 @@ class Replicator:
             parameters = {name: _copied(value) for name, value in parameters.items()}
         capture.begin(stream, index, mirrored)
         return system.model.run(parameters, capture, index, self.job.until)
+
+    def _stuck(self, address: Address, key: Key, timeout: float) -> Exception:
+        details = "It is blocked in a call that cannot be interrupted: restart its worker."
+        return blame(self.job, address, key, Failure(overran(timeout), details))
 
     def _failure(self, error: BaseException) -> Failure:
         self.last_error = error

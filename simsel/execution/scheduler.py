@@ -7,7 +7,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from time import perf_counter
 
-from simsel.execution.crew import Batch, Crew, cannot_load
+from simsel.execution.crew import Batch, Crew
 from simsel.execution.job import Address, Failure, Key, Outcome
 from simsel.execution.store import Shelf
 from simsel.execution.timeouts import overran
@@ -158,8 +158,8 @@ class Scheduler:
         batch, report = arrival
         if report is None:
             self._bury(batch)
-        elif report.trouble:
-            raise cannot_load(report.trouble)
+        elif report.error:
+            raise report.error
         else:
             self._accept(batch, report)
         return True
@@ -192,7 +192,8 @@ class Scheduler:
         """Deal with workers that have long been silent, if there is anything to be done."""
         crew, timeout = self._crew, self._crew.job.timeout
         grace = GRACE_SECONDS if crew.answered else START_UP_SECONDS
-        if timeout is not None and silence > timeout + grace:
+        assert crew.pool is not None
+        if timeout is not None and crew.pool.killable and silence > timeout + grace:
             # Stuck where no exception reaches, such as compiled code. Alone, it is to blame.
             alone = [batch.keys for batch in crew.running] == [[key]]
             for batch in crew.restart(self.address):

@@ -5,11 +5,15 @@ from __future__ import annotations
 import ctypes
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 # The exception is raised again and again, since a model's bare `except` may swallow it.
 _REPEAT_SECONDS = 0.05
+_REPEATS_UNTIL_STUCK = 20
+
+# Holds the error for a replication of this process that no exception reaches, while that lasts.
+STUCK: list[Exception] = []
 
 
 class Overrun(BaseException):
@@ -23,11 +27,13 @@ def overran(timeout: float) -> str:
     )
 
 
-def time_limit(seconds: float) -> AbstractContextManager[None]:
-    # A signal also ends a sleep or a blocking read, but reaches the main thread only.
-    if hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread():
-        return _by_signal(seconds)
-    return _by_watchdog(seconds)
+def signals_reach_here() -> bool:
+    """A signal also ends a sleep or a blocking read, but reaches the main thread only."""
+    return hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+
+
+def time_limit(seconds: float, if_stuck: Callable[[], Exception]) -> AbstractContextManager[None]:
+    return _by_signal(seconds) if signals_reach_here() else _by_watchdog(seconds, if_stuck)
 
 
 @contextmanager
@@ -49,16 +55,18 @@ def _by_signal(seconds: float) -> Iterator[None]:
 
 
 @contextmanager
-def _by_watchdog(seconds: float) -> Iterator[None]:
+def _by_watchdog(seconds: float, if_stuck: Callable[[], Exception]) -> Iterator[None]:
     target = ctypes.c_ulong(threading.get_ident())
     done = threading.Event()
     raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
 
     def watch() -> None:
-        pause = seconds
-        while not done.wait(pause):
+        attempts = 0
+        while not done.wait(_REPEAT_SECONDS if attempts else seconds):
             raise_in(target, ctypes.py_object(Overrun))
-            pause = _REPEAT_SECONDS
+            if (attempts := attempts + 1) == _REPEATS_UNTIL_STUCK:
+                STUCK.append(if_stuck())
+        STUCK.clear()
 
     watchdog = threading.Thread(target=watch, daemon=True)
     watchdog.start()

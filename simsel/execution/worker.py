@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import queue
 import signal
 import threading
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from contextlib import suppress
 from time import perf_counter
 from typing import NamedTuple
 
+from simsel.errors import UsageError
+from simsel.execution import timeouts
 from simsel.execution.job import Address, Job, Key, Outcome
 from simsel.execution.parcel import Parcel, this_process
 from simsel.execution.replicator import EXCLUSIVE, Replicator
@@ -25,10 +28,33 @@ class Report(NamedTuple):
     outcomes: Sequence[Outcome] = ()  # of the batch's first keys
     seconds: float = 0.0
     lacks_parcel: bool = False
-    trouble: str = ""  # why this worker cannot run the job at all
+    error: Exception | None = None  # why this worker cannot run anything
 
 
-def run_batch(parcel: Parcel, address: Address, keys: Sequence[Key], seconds: float) -> Report:
+def run_batch(
+    parcel: Parcel, address: Address, keys: Sequence[Key], seconds: float, has_timeout: bool
+) -> Report:
+    if not has_timeout or timeouts.signals_reach_here():
+        return _run(parcel, address, keys, seconds)
+    # This thread stays free to name a replication that cannot be stopped.
+    reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+    runner = threading.Thread(
+        target=lambda: reports.put(_run(parcel, address, keys, seconds)), daemon=True
+    )
+    runner.start()
+    while runner.is_alive() and not (stuck := timeouts.STUCK[:]):
+        runner.join(0.1)
+    return Report(error=stuck[0]) if runner.is_alive() else reports.get_nowait()
+
+
+def cannot_load(cause: str) -> UsageError:
+    return UsageError(
+        "A worker could not load the model. Install the same packages where the workers run, "
+        f"or use one job.\n{cause}"
+    )
+
+
+def _run(parcel: Parcel, address: Address, keys: Sequence[Key], seconds: float) -> Report:
     with EXCLUSIVE:
         if parcel.sender == this_process():
             replicator = LENT.get(parcel.digest)
@@ -46,7 +72,7 @@ def run_batch(parcel: Parcel, address: Address, keys: Sequence[Key], seconds: fl
                     job: Job = parcel.unpack()
                     _unpacked[parcel.digest] = Replicator(job)
                 except (Exception, SystemExit) as error:
-                    return Report(trouble=users_traceback(error))
+                    return Report(error=cannot_load(users_traceback(error)))
             return _timed(_unpacked[parcel.digest], address, keys, seconds)
         finally:
             os.chdir(home)

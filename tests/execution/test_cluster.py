@@ -3,7 +3,6 @@
 import importlib
 import os
 import random
-import time
 
 import joblib
 import pytest
@@ -63,15 +62,30 @@ def test_a_script_whose_folder_is_gone(client, write):
     assert select(script, True).to_json() == select(script, False).to_json()
 
 
-@pytest.mark.parametrize("hang", ["loop", "sleep"])
-def test_a_timeout_is_named(client, hang):
+def test_a_timeout_is_named(client):
     def model(mean, replication):
         while (mean, replication) == (0.2, 3):
-            time.sleep(0 if hang == "loop" else 3)
+            pass
         return normal(mean)
 
     with pytest.raises(simsel.ModelError, match=r"Replication 3 of system 'mean=0\.2' was stopped"):
         select(model, True, timeout=0.5)
+
+
+def test_a_replication_that_cannot_be_stopped_is_named_all_the_same(client, tmp_path):
+    release = tmp_path / "pipe"
+    os.mkfifo(release)
+
+    def model(mean, replication):
+        if (mean, replication) == (0.2, 3):
+            release.read_text()
+        return normal(mean)
+
+    try:
+        with pytest.raises(simsel.ModelError, match=r"(?s)3 of system 'mean=0\.2'.*blocked"):
+            select(model, True, timeout=0.5)
+    finally:
+        release.write_text("")
 
 
 def test_a_worker_killed_midway(client, tmp_path):
