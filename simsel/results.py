@@ -178,6 +178,7 @@ class Difference(Interval):
     samples: Samples = field(compare=False)
 
     __repr__ = Result.__repr__
+    _repr_pretty_ = Result._repr_pretty_  # or IPython would stop at the line above
 
 
 @dataclass(frozen=True)

@@ -44,9 +44,9 @@ def select_feasible(
         guarantee = result.guarantee
         if result.guaranteed:
             guarantee = (
-                f"{sure} the limits ({terms}) were judged rightly, although the winner may exceed "
-                f"one by up to its tolerance, and this holds among the systems that passed: "
-                f"{guarantee[0].lower()}{guarantee[1:]}"
+                f"{sure} both steps are right: the check of the limits ({terms}), which the winner "
+                "may exceed by up to their tolerance, and the selection among the systems that "
+                f"passed. For the second step alone: {guarantee[0].lower()}{guarantee[1:]}"
             )
     else:
         idle.stop(stopped_by or "the limits")

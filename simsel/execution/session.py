@@ -22,7 +22,7 @@ from simsel.execution.savings import savings
 from simsel.execution.scheduler import Scheduler
 from simsel.execution.settings import Settings
 from simsel.execution.store import Store
-from simsel.execution.survey import survey
+from simsel.execution.survey import doubts, survey
 from simsel.output import controls
 from simsel.procedures.ledger import Ledger
 from simsel.procedures.protocol import Request
@@ -223,6 +223,7 @@ class Session:
             warm_up=batching.warm_up if batching else None,
             batch=batching.batch if batching else None,
             series=self._series,
+            tick=(batching.tick or None) if batching else None,
         )
 
     def _remarks(self, samples: Samples) -> list[str]:
@@ -239,7 +240,7 @@ class Session:
                 "If the model should be random, look for a seed in keep_seeds, a cached result, "
                 "or an event too rare to have happened."
             )
-        return remarks
+        return remarks + (doubts(samples, outputs) if self._batching else [])
 
     def _furthest(self) -> str:
         begun = [phase for phase, observer in self._observers.items() if len(observer.ledger)]

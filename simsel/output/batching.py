@@ -43,12 +43,12 @@ def batch_size(series: ArrayLike, *, batches: int = BATCHES) -> int:
     needed = MARGIN * max(batches, BATCHES)
     size, passed = 1, None
     while len(means) >= BATCHES:
-        score = _von_neumann(means)
+        score = von_neumann(means)
         if score > CLEAR_FAILURE:  # a slow swing, which noise hid in the smaller batches
             passed = None
         elif passed is None and score < PASS and len(means) >= needed:
             passed = size
-        means, size = batch_means(means, 2), 2 * size
+        means, size = (means[:-1:2] + means[1::2]) / 2, 2 * size
     if passed is None:
         cause = (
             f"it has {len(values):,} values, and testing them takes at least {needed:,}"
@@ -63,7 +63,7 @@ def batch_size(series: ArrayLike, *, batches: int = BATCHES) -> int:
     return MARGIN * passed
 
 
-def _von_neumann(means: Floats) -> float:
+def von_neumann(means: Floats) -> float:
     """About standard normal for independent values; large when neighbours are alike."""
     n = len(means)
     if np.ptp(means) <= 1e-14 * np.abs(means).max():  # constant but for rounding

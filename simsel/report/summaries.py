@@ -157,7 +157,7 @@ def _outcome(result: Selection, name: str) -> str:
     if name in result.selected:
         return "selected" if result.guaranteed else "leading"
     if name in result.infeasible:
-        return f"infeasible: {result.infeasible[name]}"
+        return f"infeasible: fails {result.infeasible[name]}"
     return "eliminated" if name in result.eliminated else ""
 
 
@@ -203,7 +203,8 @@ def _steady_state(samples: Samples) -> Iterator[str]:
     if samples.warm_up is not None and samples.batch is not None:
         yield (
             f"Steady state: a warm-up of {samples.warm_up:,} was deleted, and each observation is "
-            f"the mean of a batch of {samples.batch:,} (in recorded values, or time for a level)."
+            f"the mean of a batch of {samples.batch:,} (in recorded values, or time for a level). "
+            "The stated confidence is approximate: it needs both to be long enough."
         )
 
 
