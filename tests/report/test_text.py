@@ -41,7 +41,7 @@ def test_nothing_feasible(result):
     broken = dict.fromkeys("abc", "wait at most 5")
     shown = str(dataclasses.replace(result, best=None, selected=(), infeasible=broken))
     assert shown.startswith("No system meets the constraints")
-    assert shown.count("infeasible: wait at most 5") == 3
+    assert shown.count("infeasible: fails wait at most 5") == 3
 
 
 def test_savings_and_the_rare_event_are_put_in_words(result):
