@@ -137,3 +137,16 @@ def test_the_welch_plot_shows_each_system_and_the_warm_up():
 
 def test_the_benchmarks_recursion_agrees_with_simpy():
     assert steady_state.agree(load=0.3, seed=1)
+
+
+@pytest.mark.parametrize(("batch", "doubted"), [(2, True), (300, False)])
+def test_batches_that_are_too_short_get_a_notice(batch, doubted):
+    model = SteadyState(drifting, warm_up=50, batch=batch)
+    samples = study(model, {"sticky": {"memory": 0.9}}).run(40)
+    assert any("batches are too short" in notice for notice in samples.notices) == doubted
+
+
+def test_the_welch_plot_of_a_level_is_in_units_of_time():
+    samples = study(SteadyState(drifting), {"a": {"level": True, "cold": 300, "step": 100}}).run(2)
+    times, curve = samples.plot("welch", ax=Figure().subplots()).lines[0].get_data()
+    assert times[np.argmax(curve < 5)] == pytest.approx(30_000, rel=0.05)
