@@ -43,6 +43,8 @@ def start(session: Session, procedure: Procedure, names: Sequence[str], runs: fl
 
 def select(session: Session, procedure: Procedure, budget: float) -> Selection:
     contest = start(session, procedure, session.names, budget - session.pilot_runs)
+    # Under constraints a constant metric is no surprise: it is usually a cost.
+    session.random_sources = contest.entrants.random_sources
     return race(session, contest, range(len(session.names)))
 
 

@@ -70,6 +70,7 @@ class Session:
         deciding = phase != "run" or bool(settings.controls)
         self.reader = Reader(job, settings.metric, others, deciding=deciding)
         self.findings: purity.Findings | None = None
+        self.random_sources: set[str] = set()  # filled in with the findings
         self._observers: dict[str, Observer] = {}
         self._active: Observer | None = None
         self._batching: Batching | None = None
@@ -128,6 +129,7 @@ class Session:
                 self.reader,
                 stored=bool(self._store),
             )
+            self.random_sources.update(self.findings.sources)
             if self.findings.error and self.phase != "pilot":  # a pilot reports it instead
                 raise self.findings.error
         return reply

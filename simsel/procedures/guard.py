@@ -40,6 +40,8 @@ class _Restarting(KimNelson):
         first = Request(entrants.everyone, 0, self.n0, more=True)
         reply = yield first
         danger = danger_in(first, reply, entrants) if entrants.crn else None
+        if danger is None and entrants.random_sources:
+            danger = _stillness(reply.reshape(entrants.k, self.n0), entrants)
         if danger is None:
             return (yield from self._race(entrants, reply.reshape(entrants.k, self.n0), start=0))
         # The runs that raised the alarm are biased towards having missed the event.
@@ -112,6 +114,18 @@ def danger_in(
                     "affects only one of them could have gone unseen."
                 )
     return None
+
+
+def _stillness(table: Floats, entrants: Entrants) -> str | None:
+    """Constant outputs from a model that draws: all its randomness may lie in a rare event."""
+    still = np.ptp(table, axis=1) == 0
+    leader = int(table.mean(axis=1).argmax())
+    if not still[leader] or still.sum() < 2:
+        return None
+    return (
+        f"The output of {entrants.names[leader]!r} did not vary over {table.shape[1]} observations, "
+        "although the model draws random numbers, so a rare event could have gone unseen."
+    )
 
 
 def _front_runners(means: Floats, noise: Floats) -> Ints:

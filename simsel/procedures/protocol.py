@@ -81,6 +81,8 @@ class Entrants:
     goal: Goal = "max"
     crn: bool = False
     seed: int = 0
+    # What the model draws from. Whoever runs it fills this in before the first reply.
+    random_sources: set[str] = field(default_factory=set, compare=False)
 
     @property
     def k(self) -> int:
