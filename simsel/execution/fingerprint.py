@@ -2,167 +2,164 @@
 
 from __future__ import annotations
 
-import ast
-import dis
 import functools
 import hashlib
-import random
+import inspect
+import itertools
+import os
 import sys
 import types
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simsel.errors import UsageError
+from simsel.execution.contents import is_table, parts, syntax
 from simsel.execution.pickling import constants, modules_behind
+from simsel.execution.store import LIBRARIES, is_store
 from simsel.streams import is_users_module
-from simsel.wrapping.modules import Source, users_sources
+from simsel.wrapping.model import Model
+from simsel.wrapping.modules import users_sources
 from simsel.wrapping.systems import System
 
-_ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
-_BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "_abc_impl"}
-_DEEPEST = 100
+_ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes, range, type(...)})
+# Equal ones may or may not be one object, from one process to the next.
+_VALUES = (tuple, frozenset, types.CodeType, np.generic)
+_DEFINITIONS = (type, types.FunctionType)
+_GLIMPSE = 200  # tokens of a set's members, by which they are put in order
 
 
 def fingerprints(systems: Sequence[System], files: Iterable[Path]) -> list[str]:
-    data = [_file_digest(file) for file in files]
+    data = sorted(map(_file_digest, files))
     models = {id(system.model): system.model for system in systems}
-    digests = {key: _digest(model) for key, model in models.items()}
-    return [_digest((digests[id(s.model)], sorted(s.parameters.items()), data)) for s in systems]
+    walkers = {key: _Walker(model) for key, model in models.items()}
+    digests = [walkers[id(system.model)].fingerprint(system, data) for system in systems]
+    # Systems that look alike may differ out of sight, as copies of a script with their own data.
+    alike = Counter(digests)
+    return [
+        digest if alike[digest] == 1 else _hashed([digest, ascii(system.name)])
+        for digest, system in zip(digests, systems, strict=True)
+    ]
+
+
+def _hashed(tokens: Iterable[str]) -> str:
+    digest = hashlib.sha256()
+    for token in tokens:
+        digest.update(f"{token}\n".encode())
+    return digest.hexdigest()[:32]
 
 
 def _file_digest(path: Path) -> str:
-    digest = hashlib.sha256()
     try:
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if not file.is_dir():
-                with file.open("rb") as data:
-                    digest.update(hashlib.file_digest(data, "sha256").digest())
+        if path.is_dir():
+            inside = (file for file in sorted(path.iterdir()) if not _is_by_product(file))
+            return _hashed(f"{file.name!a} {_file_digest(file)}" for file in inside)
+        with path.open("rb") as data:
+            return hashlib.file_digest(data, "sha256").hexdigest()
     except OSError as error:
         raise UsageError(
             f"depends_on names {str(path)!r}, which cannot be read ({error.strerror})."
         ) from None
-    return digest.hexdigest()
 
 
-def _digest(item: object) -> str:
-    walk = _Walk()
-    walk.add(item)
-    for name, source in sorted(users_sources(sorted(walk.modules)).items()):
-        walk.add((source, constants(name, source)))
-    return walk.digest.hexdigest()[:32]
+def _is_by_product(file: Path) -> bool:
+    return file.name.startswith((".", "__pycache__")) or is_store(file)
 
 
-class _Walk:
-    """Digests objects by content: never by address, path, line number or comment."""
+class _Walker:
+    """Digests one model and its parameters. What many systems share is read once."""
 
-    def __init__(self) -> None:
-        self.digest = hashlib.sha256()
-        self.modules: set[str] = set()
-        self._seen: dict[int, object] = {}  # the objects on the present path
-        self._done: dict[int, tuple[int, object]] = {}
+    def __init__(self, model: Model) -> None:
+        self._digests: dict[int, tuple[str, object]] = {}  # holding an object keeps its id unique
+        self._sources: Callable[[frozenset[str]], str] = functools.cache(self._read_sources)
+        self._package = self._home = None
+        installed: list[str] = []
+        module = _defining_module(model)
+        if module and (file := getattr(module, "__file__", None)):
+            self._home = os.path.dirname(os.path.abspath(file))
+            package = module.__name__.partition(".")[0]
+            # A model is the user's own even if it is installed.
+            if not (is_users_module(module) or package in {*sys.stdlib_module_names, *LIBRARIES}):
+                self._package = package
+                installed = getattr(sys.modules.get(package), "__path__", [file])
+        self._model = [self._digest(model), *(_file_digest(Path(path)) for path in installed)]
 
-    def add(self, item: Any) -> None:
+    def fingerprint(self, system: System, data: list[str]) -> str:
+        settings = (
+            f"{name!a}={self._digest(system.parameters[name], sharing=True)}"
+            for name in sorted(system.parameters)
+        )
+        return _hashed([*self._model, *settings, *data])
+
+    def _digest(self, item: object, *, sharing: bool = False) -> str:
         if type(item) in _ATOMS:
-            text = repr(item).encode(errors="backslashreplace")
-            self.digest.update(b"%d:%b" % (len(text), text))
-        elif id(item) in self._done:
-            self.add(f"again {self._done[id(item)][0]}")
-        elif id(item) not in self._seen and len(self._seen) < _DEEPEST:
-            # Equal tuples may or may not be one object, from one process to the next.
-            if not isinstance(item, tuple | frozenset | types.CodeType):
-                self._done[id(item)] = len(self._done), item
-            self._seen[id(item)] = item
-            self.modules.update(modules_behind(item))
-            self.digest.update(b"(")
-            for part in _parts(item):
-                self.add(part)
-            self.digest.update(b")")
-            del self._seen[id(item)]
+            return self._atom(item)
+        if id(item) not in self._digests:
+            modules: set[str] = set()
+            own = _hashed(self._tokens(item, modules, sharing=sharing and not _is_shared(item)))
+            self._digests[id(item)] = _hashed([own, self._sources(frozenset(modules))]), item
+        return self._digests[id(item)][0]
+
+    def _read_sources(self, modules: frozenset[str]) -> str:
+        return _hashed(
+            _hashed([syntax(source.text), *self._tokens(constants(name, source), set())])
+            for name, source in sorted(users_sources(sorted(modules)).items())
+        )
+
+    def _tokens(
+        self, root: object, modules: set[str], *, sharing: bool = False, glimpse: bool = False
+    ) -> Iterator[str]:
+        """Everything that `root` leads to, breadth first, so that no object is too deep."""
+        queue = deque([root])
+        seen: dict[int, tuple[int, object]] = {}
+        while queue:
+            item: Any = queue.popleft()
+            kind = type(item)
+            if kind in _ATOMS:
+                yield self._atom(item)
+            elif id(item) in seen:
+                yield f"again {seen[id(item)][0]}"
+            elif sharing and _is_shared(item):
+                yield self._digest(item)
+            elif glimpse and issubclass(kind, _DEFINITIONS):
+                yield ascii(item.__qualname__)
+            else:
+                if not issubclass(kind, _VALUES):
+                    seen[id(item)] = len(seen), item
+                modules.update(modules_behind(item))
+                before = len(queue)
+                if issubclass(kind, set | frozenset):
+                    queue.extend([kind, getattr(item, "__dict__", None)])
+                    queue.extend(sorted(item, key=functools.partial(self._order, inner=glimpse)))
+                else:
+                    queue.extend(parts(item, self._package))
+                yield f"{len(queue) - before} parts"
+
+    def _order(self, member: object, *, inner: bool) -> list[str]:
+        if type(member) in _ATOMS:
+            return [self._atom(member)]
+        if inner:  # a set inside a member may lead back to that member
+            return []
+        return list(itertools.islice(self._tokens(member, set(), glimpse=True), _GLIMPSE))
+
+    def _atom(self, item: object) -> str:
+        # `Path(__file__).parent / "data.csv"` is the same file after the folder has moved.
+        home = self._home
+        if home and isinstance(item, str) and (item + os.sep).startswith(home + os.sep):
+            return f"home {item.removeprefix(home)!a}"
+        return ascii(item)
 
 
-def _parts(item: Any) -> Iterator[object]:
-    if isinstance(item, _GENERATORS):
-        yield "generator"  # its draws are keyed, whatever its state
-    elif isinstance(item, Source):
-        yield _syntax(item.text)
-    elif isinstance(item, types.ModuleType):
-        yield item.__name__
-    elif isinstance(item, types.CodeType):
-        for step in dis.get_instructions(item):
-            if step.opname != "NOP":
-                yield step.opname
-                yield step.argval
-        yield item.co_name, item.co_varnames, item.co_exceptiontable
-    elif isinstance(item, types.FunctionType):
-        yield item.__qualname__
-        yield from _function_parts(item) if _is_users(item.__globals__) else [item.__module__]
-        yield [_contents(cell) for cell in item.__closure__ or ()]
-    elif isinstance(item, type):
-        yield item.__qualname__
-        if _is_users_class(item):
-            yield item.__bases__
-            yield {name: v for name, v in vars(item).items() if name not in _BOOKKEEPING}
-    elif isinstance(item, property):
-        yield item.fget, item.fset
-    elif isinstance(item, staticmethod | classmethod | functools.cached_property):
-        yield getattr(item, "__func__", None) or getattr(item, "func", None)
-    elif type(item) in (list, tuple):
-        yield type(item).__name__
-        yield from item
-    elif type(item) in (dict, types.MappingProxyType):
-        yield from item.items()
-    elif isinstance(item, set | frozenset):
-        yield from sorted(map(_digest, item))
-    elif isinstance(item, np.ndarray | np.generic) and item.dtype != object:
-        yield str(item.dtype), item.shape, hashlib.sha256(item.tobytes()).digest()
-    else:
-        yield type(item)
-        yield getattr(item, "__wrapped__", None) if callable(item) else None
-        with suppress(Exception):  # an open file or a lock counts by its type alone
-            reduced = item.__reduce_ex__(4)
-            yield reduced if isinstance(reduced, str) else reduced[1:3]
-            yield from (list(part) for part in reduced[3:5] if isinstance(part, Iterator))
+def _is_shared(item: object) -> bool:
+    """Is it costly to read, and likely to be inside the parameters of many systems?"""
+    return issubclass(type(item), (*_DEFINITIONS, np.ndarray)) or is_table(item)
 
 
-def _function_parts(function: types.FunctionType) -> Iterator[object]:
-    yield function.__code__, function.__defaults__, function.__kwdefaults__
-    for name in sorted(set(_globals_read(function.__code__))):
-        if name in function.__globals__ and not name.startswith("__"):
-            yield name, function.__globals__[name]
-
-
-def _globals_read(code: types.CodeType) -> Iterator[str]:
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            yield step.argval
-        elif isinstance(step.argval, types.CodeType):
-            yield from _globals_read(step.argval)
-
-
-def _contents(cell: types.CellType) -> object:
-    with suppress(ValueError):
-        return cell.cell_contents
-    return None
-
-
-def _is_users(namespace: Mapping[str, Any]) -> bool:
-    stand_in = types.ModuleType(namespace.get("__name__") or "__main__")
-    stand_in.__file__ = namespace.get("__file__")
-    return is_users_module(stand_in)
-
-
-def _is_users_class(kind: type) -> bool:
-    module = sys.modules.get(kind.__module__)
-    return module is None or is_users_module(module)
-
-
-@functools.lru_cache(maxsize=256)
-def _syntax(text: str) -> str:
-    with suppress(SyntaxError):
-        return ast.unparse(ast.parse(text))
-    return text
+def _defining_module(model: Model) -> types.ModuleType | None:
+    function: Any = next(iter(model.roots()), None)
+    while isinstance(function := inspect.unwrap(function), functools.partial):
+        function = function.func
+    return sys.modules.get(getattr(function, "__module__", None) or "")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import platform
 import sqlite3
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simsel.errors import StoreError
@@ -18,6 +17,7 @@ from simsel.streams import SCHEME
 
 APPLICATION_ID = 0x73696D73  # "sims"
 FORMAT = 1
+LIBRARIES = ("simsel", "numpy", "scipy", "simpy")  # whose versions are recorded
 FLUSH_SECONDS = 0.25
 BUSY_SECONDS = 30.0
 PAGE = 512  # runs of one system that are read at a time
@@ -45,7 +45,7 @@ _REMEDIES = {
     "SQLITE_NOTADB": "is not a simsel store. Name another file",
     "SQLITE_CORRUPT": "is damaged. Restore a copy, or name a new file",
     "SQLITE_READONLY": "is read-only. Make it and its folder writable, or copy it elsewhere",
-    "SQLITE_CANTOPEN": "cannot be opened. Check that its folder exists and is writable",
+    "SQLITE_CANTOPEN": "cannot be opened. Check that its folder exists, and that you may write it",
     "SQLITE_BUSY": "is locked by another program. Close that, and run the study again",
     "SQLITE_FULL": "cannot grow: the disk is full. Free some space, and run the study again",
     "SQLITE_IOERR": "cannot be written: the disk may be full. Check it, and run the study again",
@@ -102,18 +102,11 @@ class Store:
 
     def shelf(self, job: Job, fingerprints: Sequence[str], address: Address) -> Shelf:
         """The rows at this address, for each of the job's systems."""
-        from importlib.metadata import version
-
-        batching = address.batching and dataclasses.asdict(address.batching)
-        until = job.until and float(job.until)
-        options = json.dumps({"keep_seeds": job.keep_seeds, "until": until, "batching": batching})
-        versions = json.dumps(
-            {"python": platform.python_version()}
-            | {name: version(name) for name in ("simsel", "numpy", "scipy", "simpy")}
-        )
+        options, versions = _options(job, address), _versions()
         series, stored = [], []
         with self._explained(), self._transaction():
-            known = set(self._db.execute("SELECT DISTINCT system, fingerprint FROM series"))
+            known = set(self._db.execute("SELECT system, fingerprint, scheme FROM series"))
+            latest = self._db.execute("SELECT max(id), versions FROM series").fetchone()[1]
             for system, fingerprint in zip(job.systems, fingerprints, strict=True):
                 row = fingerprint, SCHEME, str(address.seed), address.phase
                 number, last, made_with = self._series(
@@ -121,15 +114,19 @@ class Store:
                 )
                 series.append(number)
                 stored.append(last)
-                if made_with != versions and last >= 0:
-                    self._notice(f"Some stored replications were made with {made_with}.")
-        names, digests = {name for name, _ in known}, {digest for _, digest in known}
-        pairs = zip(job.systems, fingerprints, strict=True)
-        if any(system.name in names and digest not in digests for system, digest in pairs):
-            self._notice(
-                f"The model has changed since {self.path.name} was written, so its replications "
-                "were run afresh. The old ones are kept."
-            )
+                if last >= 0:
+                    self._notice_versions(made_with, versions)
+        names, digests = {row[0] for row in known}, {row[1] for row in known}
+        usable = {digest for _, digest, scheme in known if scheme == SCHEME}
+        for system, digest in zip(job.systems, fingerprints, strict=True):
+            if system.name in names and digest not in usable:
+                what = "The way simsel draws random numbers" if digest in digests else "The model"
+                self._notice(
+                    f"{what} has changed since {self.path.name} was written, so the replications "
+                    "were run afresh. The old ones are kept."
+                )
+                # Another Python compiles a function differently, which looks like an edit.
+                self._notice_versions(latest, versions)
         return Shelf(self, address, series, stored)
 
     def _series(self, row: tuple[object, ...], name: str, versions: str) -> tuple[int, int, str]:
@@ -145,6 +142,14 @@ class Store:
             row,
         ).fetchone()
         return found
+
+    def _notice_versions(self, stored: str, present: str) -> None:
+        if stored == present:
+            return
+        with self._explained():
+            then, now = json.loads(stored), json.loads(present)
+        if changed := [f"{n} {v} (now {now[n]})" for n, v in then.items() if now.get(n, v) != v]:
+            self._notice(f"Some stored replications were made with {', '.join(changed)}.")
 
     def _notice(self, text: str) -> None:
         if text not in self.notices:
@@ -201,6 +206,36 @@ class Store:
 
     def _problem(self, text: str) -> StoreError:
         return StoreError(f"The store {str(self.path)!r} {text}.")
+
+
+def is_store(path: Path) -> bool:
+    """Is this a store, or the journal that SQLite keeps beside one while it writes?"""
+    with suppress(OSError), open(str(path).removesuffix("-journal"), "rb") as file:
+        header = file.read(72)
+        return header.startswith(b"SQLite") and header[68:] == APPLICATION_ID.to_bytes(4)
+    return False
+
+
+def _options(job: Job, address: Address) -> str:
+    """Rows are found by this very text, so it names nothing that could be renamed."""
+    options: dict[str, object] = {}
+    if job.keep_seeds:
+        options["keep_seeds"] = job.keep_seeds
+    if job.until is not None:
+        options["until"] = float(job.until)
+    if cut := address.batching:
+        options |= {"metric": cut.metric, "warm_up": cut.warm_up, "batch": cut.batch}
+    return json.dumps(options)
+
+
+def _versions() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    versions = {"python": platform.python_version()}
+    for name in LIBRARIES:
+        with suppress(PackageNotFoundError):  # run from a folder of sources
+            versions[name] = version(name)
+    return json.dumps(versions)
 
 
 def _parsed(text: object) -> Outcome:
