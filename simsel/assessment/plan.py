@@ -175,9 +175,12 @@ def make_plan(
 
     costs: list[Cost] = []
     oriented = -table if goal == "min" else table
+    n0 = projection.first_stage(oriented, crn=crn, sources=sources)
     if k > 1:
         expected, tied = (
-            projection.project(oriented, deltas, confidence, paired=pilot.crn, crn=crn, tied=tied)
+            projection.project(
+                oriented, deltas, confidence, n0=n0, paired=pilot.crn, crn=crn, tied=tied
+            )
             for tied in (goal is None, True)
         )
         seconds = runs_per_observation * seconds_per_replication / workers
@@ -200,7 +203,7 @@ def make_plan(
         *pilot.notices,
         *diagnostics.skewness_notices(pilot, goal=goal, macroreplication=macroreplication),
         *diagnostics.crn_saving(pilot, goal=goal)[1],
-        *_restart_notices(oriented, crn),
+        *([_restart_notice(n0)] if n0 > projection.N0 else []),
     ]
     return Plan(
         deltas=deltas,
@@ -259,14 +262,12 @@ def _round_deltas(leaders: Floats, crn: bool) -> list[float]:
     return deltas
 
 
-def _restart_notices(table: Floats, crn: bool) -> list[str]:
-    if not crn or projection.first_stage(table) == projection.N0:
-        return []
-    return [
+def _restart_notice(n0: int) -> str:
+    return (
         "Some differences between the leading systems hardly vary, so a rare event could hide in "
-        f"them. select(delta=...) will start again with a first stage of "
-        f"{projection.first_stage(table)}, which these costs include."
-    ]
+        f"them. select(delta=...) will start again with a first stage of {n0}, which these costs "
+        "include."
+    )
 
 
 def _recommend(costs: Sequence[Cost], *, skewed: bool) -> str | None:

@@ -98,16 +98,17 @@ def project(
     deltas: Sequence[float],
     confidence: float,
     *,
+    n0: int,
     paired: bool,
     crn: bool,
     tied: bool,
 ) -> dict[tuple[float, str], float]:
     """By delta and eligible procedure, the default first.
 
-    `paired` says how the pilot was run, `crn` whether a selection may use common random numbers.
+    `n0` is from `first_stage`. `paired` says how the pilot was run, and `crn` whether a selection
+    may use common random numbers.
     """
     pilot, alpha = Pilot(table, paired=paired, tied=tied), 1 - confidence
-    n0 = first_stage(table) if crn else N0
     restart = pilot.k * N0 * (n0 > N0)
     longer = [f"n0={n0}"] * (n0 > N0)  # other procedures do not restart: they must be told
 
@@ -136,14 +137,15 @@ def project(
     return costs
 
 
-def first_stage(table: Floats) -> int:
+def first_stage(table: Floats, *, crn: bool, sources: Sequence[str] = ()) -> int:
     """The first stage that the default procedure settles on, once its guard has seen this table."""
     leaders = np.argsort(-table.mean(axis=1))[:SAMPLE]
     front, k = table[leaders].take(range(N0), axis=1, mode="wrap"), len(leaders)
     if k < 2:
         return N0
     procedure = default_procedure(float(np.ptp(front)) or 1.0, 0.95)
-    steps = procedure.steps(Entrants([str(i) for i in range(k)], crn=True))
+    names = [str(i) for i in range(k)]
+    steps = procedure.steps(Entrants(names, crn=crn, random_sources=set(sources)))
     next(steps)
     try:
         return max(N0, steps.send(front.ravel()).size // k)

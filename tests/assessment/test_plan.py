@@ -84,6 +84,12 @@ def test_the_restart_of_the_guard_is_counted(samples_of):
     assert "start again" in result.notices[0]
 
 
+def test_constant_output_is_suspect_only_if_the_model_draws(samples_of):
+    pilot = samples_of([[0] * 30, [10] * 30])
+    assert plan(pilot, deltas=[1], sources=[]).costs[0].replications == 2 * 20
+    assert plan(pilot, deltas=[1]).costs[0].replications == 2 * (20 + 100)
+
+
 def test_too_many_systems_for_kim_nelson(samples_of):
     result = plan(samples_of(normal(np.linspace(0, 9, 6000), correlation=0.9), crn=True))
     assert result.costs[0].procedure == result.recommended == "Knockout"
