@@ -72,7 +72,7 @@ class Observer:
             return np.empty(0)
         columns = [self.ledger.column(n, self._began) for n in outputs or [self._reader.metric]]
         reply = np.column_stack(columns) if outputs else columns[0]
-        if size == len(request.systems) and np.ndim(request.stop - request.start) == 0:
+        if size == len(request.systems) and isinstance(request.stop - request.start, int):
             return reply
         place = np.zeros(len(crew.job.systems), dtype=int)
         place[request.systems] = np.arange(len(request.systems))

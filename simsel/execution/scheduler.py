@@ -15,6 +15,7 @@ from simsel.execution.worker import Report
 
 QUEUED_PER_WORKER = 2  # one running and one waiting, so that no worker waits for the driver
 AHEAD_PER_WORKER = 4  # batches past the present request, at most
+BACKLOG = 10_000  # finished runs that may wait to be taken, when workers outpace the driver
 SUSPECT, GUILTY = 2, 4  # worker deaths after which a run goes alone, and is given up
 MISHAPS = 2  # restarts that running ahead may have caused, after which it is given up
 GRACE_SECONDS = 5.0  # past a timeout, before the workers are killed
@@ -109,6 +110,8 @@ class Scheduler:
         may_run_ahead = self.address.batching is None and self._mishaps < MISHAPS
         while len(crew.running) < QUEUED_PER_WORKER * crew.pool.size * crew.pool.lanes:
             size = crew.batch_size
+            if -self._unfed > BACKLOG + AHEAD_PER_WORKER * crew.workers * size:
+                return
             keys = self._pick(self._needed_keys(), size)
             certain = len(keys)
             if may_run_ahead and certain < size:

@@ -123,8 +123,9 @@ def _stillness(table: Floats, entrants: Entrants) -> str | None:
     if not still[leader] or still.sum() < 2:
         return None
     return (
-        f"The output of {entrants.names[leader]!r} did not vary over {table.shape[1]} observations, "
-        "although the model draws random numbers, so a rare event could have gone unseen."
+        f"The output of {entrants.names[leader]!r} did not vary over {table.shape[1]} "
+        "observations, although the model draws random numbers, so a rare event could have gone "
+        "unseen."
     )
 
 
