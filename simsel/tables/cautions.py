@@ -51,8 +51,8 @@ def about(
         )
     if skew := diagnostics.harmful_skew(samples, goal):
         yield (
-            f"The data of {skew.system!r} are lopsided (skewness {abs(skew.skewness):.1f}; a bell "
-            "curve has 0), so the stated confidence may be too high. Make each row the average of "
+            f"The data of {skew.system!r} are {skew.shape}, so the stated confidence may be too "
+            "high. Make each row the average of "
             f"{diagnostics.recommended_size(skew, 1):,} replications."
         )
 
