@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import io
 import linecache
 import marshal
@@ -21,6 +22,8 @@ from simsel.execution.job import Job
 from simsel.wrapping.modules import Source, imported_names, remember_lines, users_sources
 from simsel.wrapping.script import Script
 
+_CACHED = functools._lru_cache_wrapper
+
 
 def _global_generators() -> dict[str, object]:
     return {"random": random._inst, "numpy": np.random.mtrand._rand}
@@ -36,6 +39,10 @@ def load_code(data: bytes, lines: list[str]) -> types.CodeType:
     return code
 
 
+def load_cached(function: Any, options: dict[str, Any]) -> object:
+    return functools.lru_cache(**options)(function)
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -48,6 +55,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return global_generator, (self._globals[id(item)],)
         if isinstance(item, types.CodeType):  # cloudpickle would drop what a traceback shows
             return load_code, (marshal.dumps(item), linecache.getlines(item.co_filename))
+        if isinstance(item, _CACHED) and item.__module__ == "__main__":  # it would go by name
+            return load_cached, (item.__wrapped__, item.cache_parameters())
         self.modules.update(modules_behind(item))
         return super().reducer_override(item)
 

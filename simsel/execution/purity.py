@@ -10,6 +10,7 @@ from simsel.errors import ModelError, listing
 from simsel.execution.job import Address, Failure, Job, Key, Outcome
 from simsel.execution.reading import Reader, blame
 from simsel.execution.replicator import EXCLUSIVE, Replicator
+from simsel.wrapping.script import Script
 from simsel.wrapping.surroundings import files_written
 
 
@@ -32,7 +33,8 @@ def repeat(
     varying: dict[str, None] = {}
     started = perf_counter()
     with EXCLUSIVE, files_written() as written:
-        repeats = [replicator.run(address, [key])[0] for key in runs]
+        # Backwards, so that in a fresh process the run with most predecessors has none.
+        repeats = [replicator.run(address, [key])[0] for key in [*runs][::-1]][::-1]
     findings.seconds_per_run = (perf_counter() - started) / len(runs)
     # Searching the heap for uncaptured generators is slow, and one that matters would show.
     if repeats != list(runs.values()) or any(_could_agree_by_chance(r, reader) for r in repeats):
@@ -51,14 +53,15 @@ def repeat(
                 f"is not repeatable: {name!r} was {before[name]}, and {after.get(name)} when it "
                 "was run again."
             )
-        details = [failure.details, *replicator.notices, _advice(stored=stored)]
+        details = [failure.details, *replicator.notices, _advice(job, stored=stored)]
         failure = failure._replace(details="\n".join(filter(None, details)))
         findings.error = findings.error or blame(job, address, key, failure)
     findings.notices, findings.sources = replicator.notices, replicator.sources
+    findings.notices += _about_parameters(job, reader)
     if varying and not reader.deciding:
         findings.notices.append(
             f"{listing(varying)} changed when a replication was run again. Unless that is a "
-            f"clock time, the model is not repeatable. {_advice(stored=stored)}"
+            f"clock time, the model is not repeatable. {_advice(job, stored=stored)}"
         )
     if written:
         findings.notices.append(
@@ -68,14 +71,37 @@ def repeat(
     return findings
 
 
+def _about_parameters(job: Job, reader: Reader) -> list[str]:
+    uses = {(id(s.model), *s.parameters): s for s in job.systems}.values()
+    remarks = [*dict.fromkeys(text for s in uses for text in s.model.remarks(s.parameters))]
+    if idle := reader.idle_parameters():
+        remarks.append(
+            f"Varying {listing(idle)} changed no output in the first replications. If it should "
+            "matter, check that the model uses it and that nothing overrides it."
+        )
+    return remarks
+
+
 def _could_agree_by_chance(outcome: Outcome, reader: Reader) -> bool:
     return all(isinstance(v, str) or v.is_integer() for v in reader.named(outcome).values())
 
 
-def _advice(*, stored: bool) -> str:
-    return (
-        "The likely cause is state that leaks from one run into the next (a module-level or "
-        "class-level list or counter), or an uncaptured source of randomness (a draw made at "
-        "import, the clock, the order of a set). Create such things inside the model, or wrap its "
-        "file in simsel.Script, which starts afresh each time."
-    ) + (" If a data file has changed since the store was written, list it in depends_on." * stored)
+def _advice(job: Job, *, stored: bool) -> str:
+    if all(isinstance(system.model, Script) for system in job.systems):
+        advice = (
+            "The likely cause is something that outlasts a run of the script (a file that it "
+            "adds to, a list or counter in a module outside its folder), or an uncaptured source "
+            "of randomness (the clock, the order of a set). Reset or remove it in the script."
+        )
+    else:
+        advice = (
+            "The likely cause is state that leaks from one run into the next (a module-level or "
+            "class-level list, counter or Environment), or an uncaptured source of randomness (a "
+            "draw made at import, the clock, the order of a set). Create such things inside the "
+            "model, or run its file as a script, which starts afresh each time (simsel run "
+            "FILE.py without :FUNCTION, or simsel.Script). If you have edited or altered a module "
+            "since importing it, restart Python."
+        )
+    return advice + (
+        " If a data file has changed since the store was written, list it in depends_on." * stored
+    )

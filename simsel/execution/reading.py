@@ -11,6 +11,9 @@ from simsel.errors import ModelError, SimselError, UsageError, listing, unknown
 from simsel.execution.job import Address, Failure, Job, Key, Outcome
 from simsel.results import Floats
 from simsel.wrapping.outputs import Value
+from simsel.wrapping.systems import describe
+
+OPENING = 20  # a system's first runs, which show whether its parameters do anything
 
 
 def blame(job: Job, address: Address, key: Key, failure: Failure) -> ModelError:
@@ -20,7 +23,13 @@ def blame(job: Job, address: Address, key: Key, failure: Failure) -> ModelError:
     if address.batching:
         index = index if address.batching.batch else 0
         run = f"Batch {index}" if address.batching.batch else "The run"
-    error = ModelError(f"{run} of system {name!r} {failure.what}\n{failure.details}".rstrip())
+    text = f"{run} of system {name!r} {failure.what}\n{failure.details}".rstrip()
+    if "must be greater than the current simulation time" in text:
+        text += (
+            "\nIf the Environment is made outside the model, an earlier run has used it up: make "
+            "it inside the model, or run the file as a script, which starts afresh each time."
+        )
+    error = ModelError(text)
     error.system, error.replication, error.mirrored = name, index, mirrored
     error.phase, error.seed, error.crn = address.phase, address.seed, address.crn
     return error
@@ -34,8 +43,10 @@ class Reader:
     ) -> None:
         self.metric = metric
         self.unusable: dict[str, str] = {}  # outputs that decide nothing, and a bad value of each
+        self._openings: dict[int, list[int]] = {}  # by system, a hash of each of those runs
         self._job, self._others, self._needs_metric = job, others, deciding
         self._settled = False
+        self._noting = True
 
     @property
     def deciding(self) -> list[str]:
@@ -51,6 +62,10 @@ class Reader:
         self, address: Address, keys: Sequence[Key], outcomes: Sequence[Outcome]
     ) -> tuple[dict[str, Floats], SimselError | None]:
         """Columns of the outcomes up to the first bad one, and the error for that."""
+        if keys and keys[0][1] < OPENING and self._noting:
+            for (system, run), outcome in zip(keys, outcomes, strict=False):
+                if run < OPENING:
+                    self._openings.setdefault(system, []).append(hash(repr(outcome)))
         if self._settled and self.metric and not self._others and {*map(type, outcomes)} == {float}:
             return {self.metric: np.array(outcomes)}, None
         rows: list[dict[str, Value]] = []
@@ -63,6 +78,26 @@ class Reader:
             rows.append(self.named(outcome))
         names = dict.fromkeys(name for row in rows for name in row)
         return {name: self._column(name, rows) for name in names}, error
+
+    def idle_parameters(self) -> list[str]:
+        """Those that were varied and have changed no output so far. Asked once."""
+        self._noting = False
+        openings = {system: tuple(runs) for system, runs in self._openings.items()}
+        # Outputs with few values, such as yes or no, may well agree by chance.
+        if len({*openings.values()}) == len(openings) or all(
+            len({*o}) < 4 for o in openings.values()
+        ):
+            return []
+        systems = [(self._job.systems[position], runs) for position, runs in openings.items()]
+        idle = []
+        for name in dict.fromkeys(name for system, _ in systems for name in system.parameters):
+            alike = [
+                ((id(s.model), describe({**s.parameters, name: None})), runs) for s, runs in systems
+            ]
+            varied = len({describe({name: s.parameters.get(name)}) for s, _ in systems}) > 1
+            if varied and len({*alike}) == len(dict(alike)) < len(alike):
+                idle.append(name)
+        return idle
 
     def _check(self, outcome: Outcome) -> Failure | None:
         if isinstance(outcome, str) or outcome == {}:

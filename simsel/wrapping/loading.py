@@ -15,7 +15,7 @@ from typing import Any
 
 from simsel.errors import ModelError, UsageError, unknown
 from simsel.results import FilePath
-from simsel.wrapping.modules import Importer, Source
+from simsel.wrapping.modules import Importer, Source, siblings_of
 from simsel.wrapping.surroundings import Surroundings
 
 _RUNS_ITS_CODE = r"%%?(time|capture|prun)\b"
@@ -35,6 +35,7 @@ def read_source(path: FilePath) -> Source:
         _ = source.code
     except SyntaxError as error:
         line = f" at line {error.lineno}" if error.lineno else ""
+        line += f", {error.text.strip()[:80]!r}" if error.text else ""
         raise UsageError(
             f"{file.name} is not valid Python{line}: {error.msg}. Mend it so that it runs by "
             "itself, and save it as UTF-8."
@@ -68,24 +69,32 @@ def _cell(text: str) -> str:
         if not re.match(_RUNS_ITS_CODE, first):
             return ""
     text = re.sub(rf"(?m)^([ \t]*){_RUNS_ITS_CODE}[ \t]+", r"\1", text)
-    return re.sub(r"(?m)^([ \t]*)(%[a-zA-Z].*|![^=].*|[\w.]+\?+)$", r"\1pass", text)
+    escape = r"(?m)^([ \t]*)(%[a-zA-Z].*|![^=].*|[\w.]+\?+)$"
+    return re.sub(escape, lambda line: line[1] and f"{line[1]}pass", text)
 
 
 def load_function(path: FilePath, name: str) -> Callable[..., Any]:
     """Import a file quietly, with its folder on the path, and return one of its functions."""
     source = read_source(path)
     file = Path(source.path)
-    module_name = file.stem
-    taken = getattr(sys.modules.get(module_name), "__file__", source.path) != source.path
-    if taken or module_name in sys.stdlib_module_names or not module_name.isidentifier():
-        module_name = "model_" + re.sub(r"\W", "_", module_name)
+    module_name = re.sub(r"\W", "_", file.stem)
+    while not module_name.isidentifier() or _is_taken(module_name, source.path):
+        module_name = f"model_{module_name}"
+    siblings = siblings_of(source)
+    for sibling, beside in siblings.items():
+        if sibling in sys.modules and beside.text and _is_taken(sibling, beside.path):
+            raise UsageError(
+                f"{file.name} imports {beside.path}, but another module named {sibling!r} is "
+                "already in use. Rename it, or run the model as a script, without :FUNCTION."
+            )
     if str(file.parent) not in sys.path:
-        sys.path.append(str(file.parent))
-    spec = Importer({module_name: source}).find_spec(module_name)
+        sys.path.append(str(file.parent))  # last, lest a `queue.py` shadow what libraries import
+    importer = Importer({**siblings, module_name: source})
+    spec = importer.find_spec(module_name)
     assert spec is not None
     module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
     try:
-        with Surroundings():
+        with Surroundings(), importer.first():
             exec(source.code, vars(module))
     except (Exception, SystemExit) as error:
         if not (isinstance(error, SystemExit) and not error.code):
@@ -99,6 +108,17 @@ def load_function(path: FilePath, name: str) -> Callable[..., Any]:
     if name not in functions:
         raise unknown(f"function of {file.name}", name, functions)
     return functions[name]  # type: ignore[no-any-return]
+
+
+def _is_taken(name: str, path: str) -> bool:
+    """Whether importing the name would give anything but this file."""
+    if name in sys.modules:
+        other = getattr(sys.modules[name], "__file__", None)
+    elif (spec := importlib.util.find_spec(name)) and spec.origin:
+        other = spec.origin
+    else:
+        return False
+    return not other or Path(other).resolve() != Path(path).resolve()
 
 
 def users_traceback(error: BaseException) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from simsel.errors import UsageError, unknown
+from simsel.wrapping.leftovers import note_processes
 
 if TYPE_CHECKING:
     import simpy
@@ -39,6 +40,10 @@ class Model(ABC):
         """The user's objects, which may hold generators and lead to the user's modules."""
         return []
 
+    def remarks(self, parameters: Collection[str]) -> Iterable[str]:
+        """What the user should know about how these parameters reach the model."""
+        return ()
+
     def prepare(self) -> None:  # noqa: B027
         """Do, once per process, what no replication should pay for."""
 
@@ -61,6 +66,11 @@ class Function(Model):
         self.handed = tuple(p.name for p in named if p.name in offered)
         self._names = [p.name for p in named]
         self._required = [p.name for p in named if p.default is p.empty and p.name not in offered]
+        if inspect.isgeneratorfunction(function) and "env" not in self.handed:
+            raise UsageError(
+                "The model is a generator function, but has no parameter named env. Name its "
+                "SimPy environment env, and simsel runs it as a process."
+            )
         self._takes_any = any(p.kind is p.VAR_KEYWORD for p in signature)
 
     def check(self, parameters: Mapping[str, Any]) -> None:
@@ -71,7 +81,13 @@ class Function(Model):
                     "Remove it from the systems' parameters."
                 )
             if name not in self._names and not self._takes_any:
-                raise unknown("parameter", name, (n for n in self._names if n not in self.handed))
+                error = unknown("parameter", name, (n for n in self._names if n not in self.handed))
+                if name.partition(".")[0] in getattr(self.function, "__globals__", ()):
+                    raise UsageError(
+                        f"{error} To vary a constant of the model's file, run the file as a script "
+                        "(simsel run FILE.py without :FUNCTION, or simsel.Script)."
+                    )
+                raise error
         for name in self._required:
             if name not in parameters:
                 raise UsageError(
@@ -102,6 +118,7 @@ class Function(Model):
     def run(
         self, parameters: Mapping[str, Any], capture: Capture, index: int, until: float | None
     ) -> Any:
+        note_processes()
         if not self.handed:
             return self.function(**parameters)
         arguments = self.arguments(capture, index)
@@ -115,7 +132,17 @@ def _finish(env: simpy.Environment, returned: Any, until: float | None) -> Any:
 
     if not inspect.isgenerator(returned):
         if env.now == 0:
+            if isinstance(returned, int | float) and env.peek() < math.inf:
+                raise UsageError(
+                    f"The model returned {returned!r} before its simulation had run. Call "
+                    "env.run() in it, or return a function that reads the outputs afterwards."
+                )
             env.run(until)
+        elif until is not None and env.now != until:
+            raise UsageError(
+                f"until is {until:g}, but the model ran env itself, to time {env.now:g}. "
+                "Leave until out, or remove the model's env.run()."
+            )
         return returned() if callable(returned) else returned
     generator: Any = returned
     process: Any = env.process(generator)

@@ -82,13 +82,24 @@ def users_sources(names: Iterable[str], folder: str | None = None) -> dict[str, 
     return found
 
 
+def siblings_of(source: Source) -> dict[str, Source]:
+    """The modules that a file imports from its own folder, and those that they do."""
+    found = users_sources(imported_names(source.code), str(Path(source.path).parent))
+    # A `queue.py` that imports `queue` does not mean itself.
+    return {
+        name: sibling
+        for name, sibling in found.items()
+        if sibling.path != source.path or name not in sys.stdlib_module_names
+    }
+
+
 def _locate(name: str, parent: Source | None, folder: str | None) -> ModuleSpec | None:
     if folder is None and name in sys.modules:
         return getattr(sys.modules[name], "__spec__", None)
     if "." in name:
         folders = parent.folders if parent else None
         return _find(name, folders) if folders else None
-    if name in sys.stdlib_module_names:
+    if name in (sys.builtin_module_names if folder else sys.stdlib_module_names):
         return None
     spec = _find(name, [folder] if folder else sys.path)
     # A bare folder counts as a package only where nothing installed has its name.
@@ -143,14 +154,22 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.InspectLoader):
         return self.sources[name].code
 
     @contextmanager
-    def afresh(self) -> Iterator[None]:
-        """Inside, each of these modules is run anew when it is first imported."""
-        hidden = {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
+    def first(self) -> Iterator[None]:
+        """Inside, these modules come before any others of their names."""
         sys.meta_path.insert(0, self)
         try:
             yield
         finally:
             sys.meta_path.remove(self)
+
+    @contextmanager
+    def afresh(self) -> Iterator[None]:
+        """Inside, each of these modules is run anew when it is first imported."""
+        hidden = {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
+        try:
+            with self.first():
+                yield
+        finally:
             for name in self.sources:
                 sys.modules.pop(name, None)
             sys.modules.update(hidden)

@@ -5,22 +5,21 @@ from __future__ import annotations
 import ast
 import functools
 import importlib
-import io
 import os
-import sys
 import types
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from simsel.errors import UsageError, unknown
+from simsel.errors import UsageError, listing, unknown
 from simsel.results import FilePath
-from simsel.wrapping.assignments import PARAMETERS, Assignments
+from simsel.wrapping.leftovers import note_processes
 from simsel.wrapping.loading import read_source
 from simsel.wrapping.model import Model
-from simsel.wrapping.modules import Importer, Source, imported_names, remember_lines, users_sources
-from simsel.wrapping.surroundings import Printed, Surroundings
+from simsel.wrapping.modules import Source, imported_names, remember_lines, siblings_of
+from simsel.wrapping.program import SCRIPT, Program
+from simsel.wrapping.surroundings import Surroundings
 
 if TYPE_CHECKING:
     from simsel.streams import Capture
@@ -31,9 +30,10 @@ Reading: TypeAlias = str | Callable[[dict[str, Any]], Any]
 class Script(Model):
     """A `.py` or `.ipynb` file, run afresh in its own folder for each replication.
 
-    A system's parameter replaces a value where the file assigns it (`NUM_MACHINES`,
-    `g.number_of_nurses`). `output` is an expression, a mapping of names to expressions, or a
-    function of the namespace; it sees the script's globals, the parameters and `stdout`.
+    A system's parameter replaces a value where the file, or a module beside it, assigns it
+    (`NUM_MACHINES`, `g.number_of_nurses`). `output` is an expression, a mapping of names to
+    expressions, or a function of the namespace; it sees the script's globals, the parameters
+    and `stdout`.
     The file runs as `__main__` unless `main=False`. `stdin` holds the answers to `input()`.
 
     The file is code, and runs with your rights.
@@ -52,28 +52,36 @@ class Script(Model):
         self.main = main
         self.stdin = stdin if isinstance(stdin, str) else "".join(f"{a}\n" for a in stdin or ())
         self.label = output if isinstance(output, str) else "value"
-        folder = os.path.dirname(self.source.path)
-        self.siblings = users_sources(imported_names(self.source.code), folder)
-        self._used_by_output = {name for r in self._readings() for name in _names_in(_code_of(r))}
+        self.siblings = siblings_of(self.source)
+        self._used_by_output = sorted({n for r in self._readings() for n in _names_in(r)})
 
     def __repr__(self) -> str:
         return f"Script({os.path.basename(self.source.path)!r}, output={self.output!r})"
 
     def check(self, parameters: Mapping[str, Any]) -> None:
-        found = _assignments(self.source)
+        program = self._program
         for name in parameters:
-            if name in found.looped:
+            program.refuse_loop(name)
+            if program.sites(name):
+                continue
+            scoped = sorted(known for known in program.names() if known.endswith(f".{name}"))
+            file = os.path.basename(self.source.path)
+            if scoped:  # were it left to the output, the script's `g.beds` would stay as it is
                 raise UsageError(
-                    f"The script loops over {name!r} itself, which would override the parameter. "
-                    "Vary the list that it loops over, or assign the value once."
+                    f"Unknown parameter of {file} {name!r}. Did you mean {listing(scoped)}?"
+                    + " If it is for the output alone, give it another name."
+                    * (name in self._used_by_output)
                 )
-            if name not in found.assigned and name not in self._used_by_output:
-                scoped = [known for known in found.assigned if known.endswith(f".{name}")]
-                kind = f"parameter of {os.path.basename(self.source.path)}"
-                raise unknown(kind, name, sorted(scoped or found.assigned))
+            if name not in self._used_by_output:
+                known = sorted(program.names(), key=lambda other: (other.count("."), other))
+                raise unknown(f"parameter of {file}", name, known)
 
     def parameter_names(self) -> set[str]:
-        return _assignments(self.source).assigned | self._used_by_output
+        return self._program.names().union(self._used_by_output)
+
+    def remarks(self, parameters: Collection[str]) -> Iterator[str]:
+        for name in parameters:
+            yield from self._program.remarks(name)
 
     def roots(self) -> list[object]:
         return [reading for reading in self._readings() if callable(reading)]
@@ -101,20 +109,18 @@ class Script(Model):
     def run(
         self, parameters: Mapping[str, Any], capture: Capture, index: int, until: float | None
     ) -> Any:
-        module = types.ModuleType("__main__" if self.main else f"_{Path(self.source.path).stem}")
-        namespace = vars(module)
-        namespace.update({"__file__": self.source.path, "display": print, PARAMETERS: parameters})
-        printed = sys.stdout
-        assert isinstance(printed, Printed)
-        with self._as_a_program(module), Importer(self.siblings).afresh():
-            try:
-                exec(_compiled(self.source, frozenset(parameters)), namespace)
-            except SystemExit as ended:
-                if ended.code:
-                    raise
+        note_processes()
+        program = self._program
+        module = "__main__" if self.main else f"_{Path(self.source.path).stem}"
+        with program.run(module, parameters, self.stdin) as (namespace, stdout):
             for name, value in parameters.items():
+                if name in namespace and not program.sites(name):
+                    raise UsageError(
+                        f"The script gets {name!r} from an import or a definition that simsel "
+                        "cannot replace. Assign it in the script, or in a module beside it."
+                    )
                 namespace.setdefault(name, value)
-            namespace["stdout"] = printed.getvalue()
+            namespace["stdout"] = stdout
             if isinstance(self.output, dict):
                 return {name: _read(reading, namespace) for name, reading in self.output.items()}
             return _read(self.output, namespace)
@@ -122,40 +128,14 @@ class Script(Model):
     def _readings(self) -> list[Reading]:
         return list(self.output.values()) if isinstance(self.output, dict) else [self.output]
 
-    @contextmanager
-    def _as_a_program(self, module: types.ModuleType) -> Iterator[None]:
-        name, folder = module.__name__, os.path.dirname(self.source.path)
-        previous, path, home = sys.modules.get(name), sys.path[:], os.getcwd()
-        streams = sys.stdin, sys.stdout
-        sys.modules[name] = module
-        sys.argv, sys.stdin = [self.source.path], io.StringIO(self.stdin)
-        sys.path.insert(0, folder)
-        with suppress(OSError):  # a remote worker has no such folder
-            os.chdir(folder)
-        try:
-            yield
-        finally:
-            os.chdir(home)
-            sys.path[:] = path
-            sys.stdin, sys.stdout = streams
-            if previous:
-                sys.modules[name] = previous
-            else:
-                del sys.modules[name]
+    @property
+    def _program(self) -> Program:
+        return _program(((SCRIPT, self.source), *self.siblings.items()))
 
 
 @functools.lru_cache(maxsize=32)
-def _assignments(source: Source) -> Assignments:
-    found = Assignments()
-    found.visit(ast.parse(source.text))
-    return found
-
-
-@functools.lru_cache(maxsize=32)
-def _compiled(source: Source, parameters: frozenset[str]) -> types.CodeType:
-    tree = ast.fix_missing_locations(Assignments(parameters).visit(ast.parse(source.text)))
-    code: types.CodeType = compile(tree, source.path, "exec", dont_inherit=True)
-    return code
+def _program(sources: tuple[tuple[str, Source], ...]) -> Program:
+    return Program(dict(sources))
 
 
 @functools.lru_cache(maxsize=256)
@@ -169,34 +149,36 @@ def _expression(text: str) -> types.CodeType:
         ) from None
 
 
-def _code_of(reading: Reading) -> types.CodeType | None:
+def _names_in(reading: Reading) -> Iterator[str]:
+    """The names that an output may look up."""
     if isinstance(reading, str):
-        return _expression(reading)
-    if not callable(reading):
+        _expression(reading)
+        yield from (n.id for n in ast.walk(ast.parse(reading.strip())) if isinstance(n, ast.Name))
+    elif not callable(reading):
         raise UsageError(f"The output is {reading!r}, but must be an expression or a function.")
-    return getattr(reading, "__code__", None)
+    else:  # it reads `namespace["NAME"]`
+        yield from _strings_in(getattr(reading, "__code__", None))
 
 
-def _names_in(code: types.CodeType | None) -> Iterator[str]:
-    """The names and strings that code mentions: a function reads `namespace["NAME"]`."""
-    for item in (*code.co_names, *code.co_consts) if code else ():
-        if isinstance(item, str):
-            yield item
-        elif isinstance(item, types.CodeType):
-            yield from _names_in(item)
+def _strings_in(item: object) -> Iterator[str]:
+    if isinstance(item, str):
+        yield item
+    elif isinstance(item, types.CodeType):
+        for constant in item.co_consts:
+            yield from _strings_in(constant)
 
 
 def _read(reading: Reading, namespace: dict[str, Any]) -> Any:
     if not isinstance(reading, str):
         return reading(namespace)
-    code = _expression(reading)
     try:
-        return eval(code, namespace)
+        return eval(_expression(reading), namespace)
     except NameError as error:
-        if error.name not in set(_names_in(code)):
+        if error.name not in set(_names_in(reading)):
             raise
         known = (name for name in namespace if not name.startswith("__"))
         problem = unknown("name", error.name, known)
         raise UsageError(
-            f"The output {reading!r} sees only the script's globals. {problem}"
+            f"The output {reading!r} sees only the script's globals. {problem} A function's own "
+            "variables are gone when it ends: let the output call it, or read stdout."
         ) from None

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import builtins
 import io
+import logging
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import simpy
+
 from simsel.errors import UsageError
+from simsel.wrapping.figures import Figures
+from simsel.wrapping.leftovers import end_processes, noting
 
 
 class Printed(io.StringIO):
@@ -38,44 +43,43 @@ class Surroundings:
 
     def __enter__(self) -> Surroundings:
         self._saved = sys.stdin, sys.stdout, sys.stderr, sys.argv, builtins.input
+        self._logs = _log_handlers(sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__)
+        for handler in self._logs:
+            handler.stream = self.printed
         sys.stdin, sys.stdout, sys.stderr = self._no_input, self.printed, self.printed
         sys.argv, builtins.input = ["model"], _input
-        self._pyplot = pyplot = sys.modules.get("matplotlib.pyplot")
-        if pyplot:
-            self._drawing = pyplot.show, pyplot.isinteractive(), set(pyplot.get_fignums())
-            pyplot.show = _show  # type: ignore[attr-defined]
-            pyplot.interactive(False)
-            self._current = pyplot.gcf() if self._drawing[2] else None
-        else:
-            self._backend = os.environ.get("MPLBACKEND")
-            os.environ["MPLBACKEND"] = "agg"
+        self._initialise = simpy.Process.__init__
+        simpy.Process.__init__ = noting(self._initialise)  # type: ignore[method-assign,assignment]
+        self._figures = Figures()
         return self
 
     def tidy(self) -> None:
-        """Between replications: forget what was printed and close what was drawn."""
+        """Between replications: end what still runs, and forget what was printed or drawn."""
+        end_processes()
         if self.printed.tell():
             self.printed.clear()
-        if pyplot := sys.modules.get("matplotlib.pyplot"):
-            for number in pyplot.get_fignums():
-                if not self._pyplot or number not in self._drawing[2]:
-                    pyplot.close(number)
+        self._figures.close()
 
     def __exit__(self, *error: object) -> None:
-        sys.stdin, sys.stdout, sys.stderr, sys.argv, builtins.input = self._saved
-        self.tidy()
-        if pyplot := self._pyplot:
-            pyplot.show = self._drawing[0]  # type: ignore[attr-defined]
-            pyplot.interactive(self._drawing[1])
-            if self._current and pyplot.fignum_exists(self._current.number):
-                pyplot.figure(self._current)
-        elif self._backend is None:
-            os.environ.pop("MPLBACKEND", None)
-        else:
-            os.environ["MPLBACKEND"] = self._backend
+        try:
+            self.tidy()
+        finally:
+            sys.stdin, sys.stdout, sys.stderr, sys.argv, builtins.input = self._saved
+            simpy.Process.__init__ = self._initialise  # type: ignore[method-assign]
+            for handler in _log_handlers(self.printed):
+                handler.stream = self._logs.get(handler, sys.stderr)
+            self._figures.restore()
 
 
-def _show(*arguments: object, **options: object) -> None:
-    pass
+def _log_handlers(*streams: object) -> dict[logging.StreamHandler[Any], Any]:
+    """The handlers that write to these streams. They hold their own reference to them."""
+    handlers = [reference() for reference in logging._handlerList]  # type: ignore[attr-defined]
+    return {
+        handler: handler.stream
+        for handler in handlers
+        if isinstance(handler, logging.StreamHandler)
+        and vars(handler).get("stream", handler) in streams
+    }
 
 
 def _input(prompt: object = "", /) -> str:
@@ -83,7 +87,7 @@ def _input(prompt: object = "", /) -> str:
         return line.removesuffix("\n")
     raise UsageError(
         f"The model asked input({prompt!r}), and no answer is left. Give the answers with "
-        "Script(..., stdin=[...]), or make the value a parameter."
+        "--stdin ANSWER or Script(..., stdin=[...]), or make the value a parameter."
     )
 
 
@@ -93,7 +97,11 @@ def debuggable() -> Iterator[None]:
     import pdb
 
     stdin, stdout, hook = sys.stdin, sys.stdout, sys.breakpointhook
-    sys.breakpointhook = lambda: pdb.Pdb(stdin=stdin, stdout=stdout).set_trace(sys._getframe(1))
+
+    def stop(*arguments: object, **options: object) -> None:
+        pdb.Pdb(stdin=stdin, stdout=stdout).set_trace(sys._getframe(1))
+
+    sys.breakpointhook = stop
     try:
         yield
     finally:

@@ -98,17 +98,20 @@ SCRIPTS = {
         "SERVERS",
     ),
     "class attributes": (
-        f"class g:\n    servers = 9\n    waits = []\nshop(simpy.Environment(), g.servers, {EXPO}, g.waits)",
+        "class g:\n    servers = 9\n    waits = []\n"
+        f"shop(simpy.Environment(), g.servers, {EXPO}, g.waits)",
         {"output": "np.mean(g.waits)"},
         "g.servers",
     ),
     "only printed": (
-        f"N = 9\ndef main():\n    print('Wait:', {RUN.format('N', EXPO)})\nif __name__ == '__main__':\n    main()",
+        f"N = 9\ndef main():\n    print('Wait:', {RUN.format('N', EXPO)})\n"
+        "if __name__ == '__main__':\n    main()",
         {"output": "float(stdout.split()[-1])"},
         "N",
     ),
     "local of main": (
-        f"def main():\n    n, other = 9, 0\n    return {RUN.format('n', EXPO)}\nif __name__ == '__main__':\n    1 / 0",
+        f"def main():\n    n, other = 9, 0\n    return {RUN.format('n', EXPO)}\n"
+        "if __name__ == '__main__':\n    1 / 0",
         {"output": "main()", "main": False},
         "main.n",
     ),
@@ -214,7 +217,8 @@ def test_leaking_state_is_an_error(write, n_jobs, store):
 def test_a_draw_at_import_is_caught_in_a_second_process(write):
     write(
         "drawn.py",
-        "import random\nLUCK = random.random()\ndef model(x): return LUCK + x * random.random()",
+        "import random\nLUCK = random.Random().random()\n"
+        "def model(x): return LUCK + x * random.random()",
     )
     model = importlib.import_module("drawn").model
     with pytest.raises(simsel.ModelError, match="draw made at import"):
