@@ -3,9 +3,9 @@
 The model is one normal draw, so the time is that of the procedure and its bookkeeping. The
 others are installed for this benchmark only, without Ray or any other dependency of theirs:
 
-    pip install --no-deps --target /tmp/rivals \\
+    pip install --no-deps --target build/rivals \\
         pyprs==1.0.0 simulsi==0.9.0 nagasim==0.18.0 sim-tools==1.3.0
-    PYTHONPATH=/tmp/rivals python -m benchmarks.rivals
+    PYTHONPATH=build/rivals python -m benchmarks.rivals
 
 Each is called at the lowest level that runs its procedure, past its own simulation machinery,
 and draws from plain `random`. simsel goes through `SystemComparison`, with its keyed streams.

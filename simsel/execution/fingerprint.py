@@ -32,11 +32,14 @@ _DEFINITIONS = (type, types.FunctionType)
 _GLIMPSE = 200  # tokens of a set's members, by which they are put in order
 
 
-def fingerprints(systems: Sequence[System], files: Iterable[Path]) -> list[str]:
-    data = sorted(map(_file_digest, files))
+def data_fingerprint(files: Sequence[Path]) -> str:
+    return _hashed(sorted(map(_file_digest, files))) if files else ""
+
+
+def fingerprints(systems: Sequence[System]) -> list[str]:
     models = {id(system.model): system.model for system in systems}
     walkers = {key: _Walker(model) for key, model in models.items()}
-    digests = [walkers[id(system.model)].fingerprint(system, data) for system in systems]
+    digests = [walkers[id(system.model)].fingerprint(system) for system in systems]
     # Systems that look alike may differ out of sight, as copies of a script with their own data.
     alike = Counter(digests)
     return [
@@ -87,12 +90,12 @@ class _Walker:
                 installed = getattr(sys.modules.get(package), "__path__", [file])
         self._model = [self._digest(model), *(_file_digest(Path(path)) for path in installed)]
 
-    def fingerprint(self, system: System, data: list[str]) -> str:
+    def fingerprint(self, system: System) -> str:
         settings = (
             f"{name!a}={self._digest(system.parameters[name], sharing=True)}"
             for name in sorted(system.parameters)
         )
-        return _hashed([*self._model, *settings, *data])
+        return _hashed([*self._model, *settings])
 
     def _digest(self, item: object, *, sharing: bool = False) -> str:
         if type(item) in _ATOMS:

@@ -14,7 +14,7 @@ import numpy as np
 from simsel.errors import Interrupted, SimselError, UsageError, listing
 from simsel.execution import purity
 from simsel.execution.crew import Crew
-from simsel.execution.fingerprint import fingerprints
+from simsel.execution.fingerprint import data_fingerprint, fingerprints
 from simsel.execution.job import Address, Key
 from simsel.execution.observer import Correction, Observer
 from simsel.execution.reading import Reader
@@ -83,7 +83,9 @@ class Session:
     def __enter__(self) -> Session:
         with ExitStack() as stack:
             if self.settings.store:
-                self._fingerprints = [_BEFORE_RUNNING.get(f, f) for f in self._fingerprint()]
+                self._models = [_BEFORE_RUNNING.get(f, f) for f in fingerprints(self.job.systems)]
+                data = data_fingerprint(self.settings.depends_on)
+                self._fingerprints = [model + data for model in self._models]
                 self._store = Store(self.settings.store)
                 stack.callback(self._store.close)
             self._show = stack.enter_context(Progress.display(self.settings.progress))
@@ -97,7 +99,9 @@ class Session:
             self.crew.close(kill=isinstance(error, KeyboardInterrupt))
         if self._store:
             if not (self.findings and self.findings.error):
-                _BEFORE_RUNNING.update(zip(self._fingerprint(), self._fingerprints, strict=True))
+                _BEFORE_RUNNING.update(
+                    zip(fingerprints(self.job.systems), self._models, strict=True)
+                )
             error = error or self._store.error
         if isinstance(error, KeyboardInterrupt):
             error = Interrupted(self._standings())
@@ -269,17 +273,14 @@ class Session:
             )
         return "\n".join(lines)
 
-    def _fingerprint(self) -> list[str]:
-        return fingerprints(self.job.systems, self.settings.depends_on)
-
     def _tick(self) -> None:
         if (now := perf_counter()) > self._deadline:
             raise OutOfTime
         if now < self._next_refresh:
             return
         self._next_refresh = now + _REFRESH_SECONDS
-        if self._store and self._store.error:
-            raise self._store.error
+        if self._store:
+            self._store.catch_up()
         observer = self._active
         request = observer and observer.request
         self._show(

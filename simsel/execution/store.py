@@ -19,6 +19,7 @@ APPLICATION_ID = 0x73696D73  # "sims"
 FORMAT = 1
 LIBRARIES = ("simsel", "numpy", "scipy", "simpy")  # whose versions are recorded
 FLUSH_SECONDS = 0.25
+BACKLOG = 20_000  # rows: well under a second of writing
 BUSY_SECONDS = 30.0
 PAGE = 512  # runs of one system that are read at a time
 
@@ -165,6 +166,13 @@ class Store:
     def add(self, series: int, index: int, mirrored: bool, outcome: Outcome) -> None:
         """Queue a row, from any thread."""
         self._pending.append((series, index, mirrored, outcome))
+
+    def catch_up(self) -> None:
+        """Wait for the writer if rows come faster than it writes, and raise what stopped it."""
+        while len(self._pending) > BACKLOG and not self.error:
+            self._closing.wait(0.01)
+        if self.error:
+            raise self.error
 
     def close(self) -> None:
         self._closing.set()

@@ -10,7 +10,7 @@ import types
 import pytest
 
 import simsel
-from simsel.execution.fingerprint import fingerprints
+from simsel.execution.fingerprint import data_fingerprint, fingerprints
 from simsel.wrapping.systems import resolve
 
 IMPORTS = """
@@ -69,8 +69,8 @@ CASES = {
 }
 
 
-def fingerprint(model, files=(), **parameters):
-    return fingerprints(resolve(model, {"a": parameters}), files)[0]
+def fingerprint(model, **parameters):
+    return fingerprints(resolve(model, {"a": parameters}))[0]
 
 
 @pytest.fixture
@@ -106,9 +106,7 @@ def test_another_process_folder_hash_seed_and_study_change_nothing(tmp_path):
         for name, case in CASES.items():
             text += f"{case.replace('@@', '1')}\ndef model(a):\n  '{number}'\n  return x\n"
             text += f"systems = [{{'a': a}} for a in [*range({number}), [x]]]\n"
-            text += (
-                f"print({name!r}, fingerprints(resolve(model, dict(enumerate(systems))), ())[-1])\n"
-            )
+            text += f"print({name!r}, fingerprints(resolve(model, dict(enumerate(systems))))[-1])\n"
         (folder := tmp_path / str(number)).mkdir()
         (folder / "study.py").write_text(text)
         environment = os.environ | {"PYTHONHASHSEED": str(number)}
@@ -168,7 +166,7 @@ def test_a_script(write):
 def test_systems_that_look_alike_share_no_rows(write):
     text = "x = float(open('rate.txt').read())"
     models = {name: simsel.Script(write(f"{name}/shop.py", text), output="x") for name in "ab"}
-    assert len(set(fingerprints(resolve(models, None), ()))) == 2
+    assert len(set(fingerprints(resolve(models, None)))) == 2
 
 
 def test_a_notebook_counts_by_its_code(write):
@@ -192,9 +190,9 @@ def test_a_script_keeps_its_fingerprint_in_every_release_and_python(write):
 
 def test_a_folder_counts_by_names_and_contents_but_not_by_its_store(write, tmp_path):
     data = write("data/a.csv", "1")
-    first = fingerprint(lambda: 0, [tmp_path])
+    first = data_fingerprint([tmp_path])
     simsel.SystemComparison(lambda: 0, [{}], store=tmp_path / "runs.db")
     write("data/.DS_Store", "x")
-    assert fingerprint(lambda: 0, [tmp_path]) == first
+    assert data_fingerprint([tmp_path]) == first
     data.rename(data.with_name("b.csv"))
-    assert fingerprint(lambda: 0, [tmp_path]) != first
+    assert data_fingerprint([tmp_path]) != first

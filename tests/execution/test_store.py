@@ -141,6 +141,17 @@ def test_data_files(path, runs, write):
         study(path, model).run(5)
 
 
+def test_a_data_file_edited_during_a_run_is_still_seen(path, runs, write):
+    data = write("scale.txt", "1")
+
+    def model(mean):
+        data.write_text("2")
+        return normal(mean)
+
+    study(path, model, depends_on=data).run(5)
+    assert runs(lambda: study(path, model, depends_on=data).run(5))[1] == 10
+
+
 def test_rows_are_written_while_a_later_replication_runs(path):
     def model(mean, replication):
         deadline = time.monotonic() + 30
