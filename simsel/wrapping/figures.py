@@ -18,6 +18,10 @@ class Figures:
         self._publisher: dict[str, Any] = vars(shell.display_pub) if shell else {}
         self._shadowed = {n: self._publisher[n] for n in _DISPLAYS if n in self._publisher}
         self._publisher.update(dict.fromkeys(_DISPLAYS, _nothing))
+        matplotlib: Any = sys.modules.get("matplotlib")
+        self._matplotlib = matplotlib
+        if matplotlib:
+            self._use, matplotlib.use = matplotlib.use, _nothing
         pyplot: Any = sys.modules.get("matplotlib.pyplot")
         self._pyplot = pyplot
         if pyplot:
@@ -33,7 +37,7 @@ class Figures:
             self._variable = os.environ.get("MPLBACKEND")
             os.environ["MPLBACKEND"] = "agg"
             self._backend = self._variable
-            if matplotlib := sys.modules.get("matplotlib"):  # it has read the variable already
+            if matplotlib:  # it has read the variable already
                 self._backend = matplotlib.rcParams._get("backend")
                 matplotlib.rcParams._set("backend", "agg")
 
@@ -45,6 +49,8 @@ class Figures:
         for name in _DISPLAYS:
             self._publisher.pop(name, None)
         self._publisher.update(self._shadowed)
+        if self._matplotlib:
+            self._matplotlib.use = self._use
         if pyplot := self._pyplot:
             pyplot.show, pyplot.pause, pyplot.Figure.show = self._saved
             if self._interactive:

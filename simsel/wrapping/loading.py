@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import importlib.util
 import json
 import re
 import sys
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +61,7 @@ def _notebook(data: bytes) -> str:
 
 def _cell(text: str) -> str:
     """A cell without IPython's magics, shell escapes and help requests."""
-    with suppress(SyntaxError):
+    with contextlib.suppress(SyntaxError):
         ast.parse(text)
         return text
     if text.lstrip().startswith("%%"):
@@ -130,6 +130,7 @@ def users_traceback(error: BaseException) -> str:
     report.stack[:] = [
         frame
         for frame in report.stack
-        if not Path(frame.filename).is_relative_to(ours) or "examples" in frame.filename
+        if frame.filename != contextlib.__file__
+        and (not Path(frame.filename).is_relative_to(ours) or "examples" in frame.filename)
     ]
     return "".join(report.format()).rstrip()

@@ -96,6 +96,7 @@ class Program:
             except SystemExit as ended:
                 if ended.code:
                     raise
+            sys.stdout.flush()  # the script may have wrapped it
             yield vars(module), printed.getvalue()
 
 

@@ -23,6 +23,10 @@ class Printed(io.StringIO):
 
     encoding = "utf-8"
 
+    @property
+    def buffer(self) -> _Bytes:
+        return _Bytes(self)
+
     def reconfigure(self, **settings: Any) -> None:
         pass
 
@@ -32,6 +36,15 @@ class Printed(io.StringIO):
     def clear(self) -> None:
         self.seek(0)
         self.truncate()
+
+
+class _Bytes(io.BytesIO):
+    def __init__(self, printed: Printed) -> None:
+        self._printed = printed
+
+    def write(self, data: Any) -> int:
+        self._printed.write(bytes(data).decode(errors="replace"))
+        return len(data)
 
 
 class Surroundings:

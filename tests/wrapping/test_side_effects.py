@@ -81,6 +81,18 @@ assert shown == ["'FigureCanvasSVG'"], shown
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def test_a_script_may_choose_a_backend_and_wrap_its_output(write):
+    text = """
+        import io, sys, matplotlib, matplotlib.pyplot
+        matplotlib.use("macosx")
+        sys.stdout = io.TextIOWrapper(sys.stdout.buffer, encoding="utf-8")
+        x = 1
+        print("\N{POUND SIGN}", x)
+        """
+    script = simsel.Script(write("windows.py", text), output="int(stdout[2:])")
+    assert simsel.SystemComparison(script, TWO).run(2).means() == {"x=1": 1, "x=2": 2}
+
+
 def test_a_cached_function_of_a_notebook_reaches_workers():
     namespace = {"__name__": "__main__", "functools": functools}
     exec("@functools.cache\ndef rate(x): return 2 * x\nmodel = lambda x: rate(x)", namespace)
