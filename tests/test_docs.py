@@ -6,7 +6,6 @@ import sys
 import types
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -23,8 +22,7 @@ def folder(write, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "models", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "__main__", main := types.ModuleType("__main__"))
-    yield vars(main)
-    plt.close("all")
+    return vars(main)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)

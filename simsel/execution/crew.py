@@ -13,6 +13,7 @@ from simsel.errors import UsageError
 from simsel.execution import pools, worker
 from simsel.execution.job import Address, Job, Jobs, Key, Outcome
 from simsel.execution.parcel import Parcel
+from simsel.execution.reading import Reader
 from simsel.execution.replicator import Replicator
 from simsel.execution.worker import Report
 
@@ -21,6 +22,12 @@ LARGEST_BATCH = 5000
 PAYS_AFTER_SECONDS = 2.0  # starting workers costs a good part of a second
 PAYS_ABOVE_SECONDS = 5e-5  # a cheaper replication costs as much to send as to run
 SMALL_PARCEL_BYTES = 50_000
+
+_DISAGREES = (
+    "A worker gave other outputs than this process for the same replication, so the seed alone "
+    "may not reproduce the result. The likely cause is a draw made at import, or a module that "
+    "was edited or altered after it was imported."
+)
 
 Finished = Callable[[Key, Outcome], object]
 
@@ -35,8 +42,10 @@ class Batch:
 
 
 class Crew:
-    def __init__(self, job: Job, n_jobs: Jobs) -> None:
+    def __init__(self, job: Job, n_jobs: Jobs, reader: Reader) -> None:
         self.job = job
+        self._reader = reader
+        self._witness: tuple[Address, Key, Outcome] | None = None  # this process's first run
         self.pool: pools.Pool | None = None
         self.running: set[Batch] = set()
         self.notices: list[str] = []
@@ -92,21 +101,29 @@ class Crew:
             return None
         worker.LENT[self._parcel.digest] = self.replicator
         self.ready = self._at_once  # or else this process works on until a worker answers
-        self._call(address)
+        # The check of repeatability may be over by now, so newcomers repeat a run of ours.
+        if self._witness and self.seconds_per_run <= PAYS_AFTER_SECONDS:
+            self._call(self._witness[0], [self._witness[1]])
+        else:
+            self._call(address, [])
         return None
 
-    def _call(self, address: Address) -> None:
-        """Send an empty batch for each worker: the answer shows that it has started."""
+    def _call(self, address: Address, keys: Sequence[Key]) -> None:
+        """Send a batch for each worker: the answer shows that it has started."""
         assert self.pool is not None
         self.answered = False
         self._parcels_due = 3 * self.pool.size
         for lane in range(self.pool.size):
-            self.submit(Batch(address, (), lane % self.pool.lanes))
+            self.submit(Batch(address, keys, lane % self.pool.lanes))
 
     def _greet(self, report: Report | None) -> None:
-        if report is None or report.error:
+        error = report.error if report else worker.cannot_load("The worker died.")
+        for outcome in report.outcomes if report else ():
+            if self._witness and not self._reader.agree(self._witness[2], outcome):
+                error = UsageError(_DISAGREES)
+        if error:
             self.close(kill=True)
-            self._do_without((report and report.error) or worker.cannot_load("The worker died."))
+            self._do_without(error)
         else:
             self.ready = True
 
@@ -121,6 +138,8 @@ class Crew:
             batch.address, batch.keys, seconds=2 * BATCH_SECONDS, finished=batch.finished
         )
         self._measure(len(outcomes), perf_counter() - started)
+        if self._witness is None and not batch.address.surveys:
+            self._witness = batch.address, batch.keys[0], outcomes[0]
         return outcomes
 
     def submit(self, batch: Batch) -> None:
@@ -164,7 +183,7 @@ class Crew:
         abandoned = list(self.running)
         self.running.clear()
         self.pool.restart()
-        self._call(address)
+        self._call(address, [])
         return abandoned
 
     def _measure(self, runs: int, seconds: float) -> None:
@@ -179,7 +198,9 @@ class Crew:
             return
         try:
             deadline = perf_counter() + 4 * BATCH_SECONDS
-            while not kill and self.running and (left := deadline - perf_counter()) > 0:
+            while (
+                self.ready and not kill and self.running and (left := deadline - perf_counter()) > 0
+            ):
                 self.collect(left)
         finally:
             worker.LENT.pop(self._parcel.digest, None)

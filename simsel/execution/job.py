@@ -39,6 +39,11 @@ class Address:
     antithetic: bool = False
     batching: Batching | None = None
 
+    @property
+    def surveys(self) -> bool:
+        """Whether its runs look for a batch size, and so give series rather than outputs."""
+        return self.batching is not None and self.batching.batch is None
+
     def replication(self, run: int) -> tuple[int, bool]:
         """A run's replication index, and whether it is the mirrored half of a pair."""
         return (run // 2, run % 2 == 1) if self.antithetic else (run, False)

@@ -58,6 +58,13 @@ class Reader:
         assert isinstance(outcome, float | str)
         return {self.metric or self._job.systems[0].model.label: outcome}
 
+    def agree(self, first: Outcome, second: Outcome) -> bool:
+        """Whether two runs gave the same values of whatever decides."""
+        if isinstance(first, Failure) or isinstance(second, Failure):
+            return False
+        before, after = self.named(first), self.named(second)
+        return all(before.get(name) == after.get(name) for name in self.deciding or before)
+
     def read(
         self, address: Address, keys: Sequence[Key], outcomes: Sequence[Outcome]
     ) -> tuple[dict[str, Floats], SimselError | None]:

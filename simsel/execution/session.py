@@ -65,10 +65,10 @@ class Session:
         self.settings, self.phase, self.crn = settings, phase, crn
         self.job = job = settings.job
         self.names = [system.name for system in job.systems]
-        self.crew = Crew(job, settings.n_jobs)
         others = [*settings.controls, *constrained]
         deciding = phase != "run" or bool(settings.controls)
         self.reader = Reader(job, settings.metric, others, deciding=deciding)
+        self.crew = Crew(job, settings.n_jobs, self.reader)
         self.findings: purity.Findings | None = None
         self.random_sources: set[str] = set()  # filled in with the findings
         self._observers: dict[str, Observer] = {}

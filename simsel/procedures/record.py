@@ -35,7 +35,8 @@ class Record:
         if tied := sorted(self.ties.get(winner, [])):
             notices += (
                 f"{names[winner]!r} tied exactly with {listing((names[i] for i in tied), 20)} and "
-                "was drawn at random. The runs show no difference: take whichever suits you.",
+                "was drawn at random. The runs show no difference: take whichever suits you, or "
+                "check that their parameters reach the model.",
             )
         return Verdict(
             [winner],

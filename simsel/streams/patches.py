@@ -114,7 +114,7 @@ def _outside_replication(load: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
     def _load_unlocked(spec: Any) -> Any:
         run = current.get()
-        if run is None or type(spec.loader).__module__.startswith("simsel."):
+        if run is None or getattr(spec.loader, "in_every_replication", False):
             return load(spec)
         current.set(None)
         states = stdlib.global_state(), generators.REAL_GLOBAL.get_state(legacy=False)

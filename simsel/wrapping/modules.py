@@ -138,6 +138,7 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.InspectLoader):
 
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self.sources = sources
+        self.in_every_replication = False  # read by the capture, which then keys what they draw
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if (source := self.sources.get(name)) is None:
@@ -165,6 +166,7 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.InspectLoader):
     @contextmanager
     def afresh(self) -> Iterator[None]:
         """Inside, each of these modules is run anew when it is first imported."""
+        self.in_every_replication = True
         hidden = {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
         try:
             with self.first():

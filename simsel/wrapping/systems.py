@@ -89,9 +89,18 @@ def resolve(models: AnyModel | Mapping[str, AnyModel], systems: Systems | None) 
 
 
 def describe(parameters: Parameters) -> str:
-    """The name of an unnamed system. It separates streams, so it holds no memory address."""
-    text = ", ".join(f"{k}={getattr(v, '__name__', v)}" for k, v in parameters.items())
+    """The name of an unnamed system. It separates streams, so every process must agree on it."""
+    text = ", ".join(f"{k}={getattr(v, '__name__', _in_order(v))}" for k, v in parameters.items())
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text) or "default"
+
+
+def _in_order(value: Any) -> Any:
+    """With each set as a sorted list, since a set of strings prints differently in each process."""
+    if isinstance(value, set | frozenset):
+        return sorted(map(_in_order, value), key=repr)
+    if type(value) is dict:
+        return {key: _in_order(item) for key, item in value.items()}
+    return type(value)(map(_in_order, value)) if type(value) in (list, tuple) else value
 
 
 def _wrap(model: AnyModel) -> Model:

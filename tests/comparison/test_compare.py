@@ -44,7 +44,7 @@ def test_it_says_when_the_data_cannot_tell():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"controls": {"luck": 1}, "crn": False, "antithetic": True}]
+    "options", [{}, {"controls": {"luck": 1}, "crn": False, "macroreplication": 2}]
 )
 def test_two_stages_reach_the_width_and_keep_the_coverage(options):
     runs = 150

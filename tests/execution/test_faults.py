@@ -109,10 +109,11 @@ def test_twenty_kills_lose_nothing_and_end_in_the_same_answer(write, tmp_path):
     for attempt in range(20):
         with launched(path, 2 if attempt % 4 == 0 else 1, store) as run:
             if attempt % 2 == 0:
-                wait_for(lambda: len(rows(store)) > len(kept))  # noqa: B023
+                wait_for(lambda kept=kept: len(rows(store)) > len(kept))
             time.sleep(moments.uniform(0, 0.6))
             assert run.poll() is None
-        assert kept <= (kept := rows(store))
+        before, kept = kept, rows(store)
+        assert before <= kept
     write("pause", "0")
     answers = []
     for file in (store, tmp_path / "fresh.db"):

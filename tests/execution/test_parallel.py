@@ -1,13 +1,15 @@
+import importlib
 import os
 import random
 import threading
 import time
 
 import joblib
+import numpy as np
 import pytest
 
 import simsel
-from simsel.execution import crew, scheduler
+from simsel.execution import crew, scheduler, session
 
 SYSTEMS = simsel.grid(mean=[0, 0.2, 0.4, 0.5])
 
@@ -63,6 +65,34 @@ def test_auto_hands_over_to_workers_once_that_pays(monkeypatch):
         samples.means()
         == simsel.SystemComparison(normal, SYSTEMS, seed=1, n_jobs=1).run(500).means()
     )
+
+
+@pytest.mark.skipif(joblib.cpu_count() == 1, reason="needs a second core")
+def test_auto_does_not_mix_in_workers_that_disagree(monkeypatch, write):
+    monkeypatch.setattr(crew, "PAYS_AFTER_SECONDS", 0.3)
+    write(
+        "lucky.py",
+        """
+        import random, time
+        LUCK = 100 * random.random()
+        def model(mean):
+            time.sleep(0.001)
+            return LUCK + random.random()
+        """,
+    )
+    study = simsel.SystemComparison(
+        importlib.import_module("lucky").model, SYSTEMS, goal="max", crn=False
+    )
+    greet = crew.Crew._greet
+
+    def greet_and_stop(*arguments):
+        greet(*arguments)
+        raise session.OutOfTime
+
+    monkeypatch.setattr(crew.Crew, "_greet", greet_and_stop)
+    result = study.select(delta=1e-4, max_seconds=60)
+    assert np.ptp(result.samples.values("mean=0")) < 1
+    assert any("A worker gave other outputs" in notice for notice in result.notices)
 
 
 def test_run_time_that_follows_the_output_does_not_reorder_it():

@@ -244,6 +244,19 @@ def test_workers_see_modules_as_the_caller_left_them(write):
     assert comparison.run(2).means() == {"n=1": 15, "n=2": 25}
 
 
+def test_a_layout_seeded_in_a_module_that_the_model_imports_late(write):
+    write("floor.py", "import random\nrandom.seed(5)\nLAYOUT = random.random()")
+
+    def model(x):
+        import floor
+
+        return x * floor.LAYOUT
+
+    for n_jobs in (2, 1):
+        samples = simsel.SystemComparison(model, [{"x": 1}], n_jobs=n_jobs).run(3)
+        assert set(samples.values("x=1")) == {random.Random(5).random()}
+
+
 def test_keep_seeds_honours_a_layout():
     def model(x):
         return {"layout": random.Random(5).random(), "noise": x * random.random()}

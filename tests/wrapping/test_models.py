@@ -98,6 +98,9 @@ def test_different_models_share_named_streams():
 
 
 def test_names():
+    assert simsel.SystemComparison(lambda days: 0, [{"days": [set("cab")]}]).names == (
+        "days=[['a', 'b', 'c']]",
+    )
     systems = simsel.grid(nurses=np.array([2, 3]), rule=[min], site="north")
     assert simsel.SystemComparison(lambda **_: 0, systems).names == (
         "nurses=2, rule=min, site=north",
