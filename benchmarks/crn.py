@@ -1,6 +1,6 @@
 """What automatic common random numbers gain, and what they cost, on ordinary models.
 
-    python -m benchmarks.crn                   # both tables: about six minutes of CPU time
+    python -m benchmarks.crn                   # both tables: about eight minutes of CPU time
     python -m benchmarks.crn --only variance --case inventory
 
 The baseline is what a careful user does by hand: the bare model, with the same seed for every

@@ -89,7 +89,7 @@ def workers():
 
 def auto():
     loops = loops_for(1e-4)
-    for delta in (0.2, 0.06, 0.04, 0.035, 0.03, 0.02):  # the worst case ends just after hand-over
+    for delta in (0.2, 0.04, 0.03, 0.025, 0.02):  # the worst case ends just after hand-over
         pairs = [
             [selection(n_jobs, delta, 1, loops=loops)[0] for n_jobs in (1, "auto")]
             for _ in range(3 * REPEATS)

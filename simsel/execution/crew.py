@@ -20,7 +20,7 @@ from simsel.execution.worker import Report
 BATCH_SECONDS = 0.06  # long enough to hide the cost of sending, short enough to waste little
 LARGEST_BATCH = 5000
 PAYS_AFTER_SECONDS = 2.0  # starting workers costs a good part of a second
-PAST_WORK_WEIGHT = 1 / 3  # it only hints at more to come: a start in vain must cost under a tenth
+PAST_WORK_WEIGHT = 1 / 4  # it only hints at more to come: a start in vain must cost under a tenth
 PAYS_ABOVE_SECONDS = 5e-5  # a cheaper replication costs as much to send as to run
 SMALL_PARCEL_BYTES = 50_000
 
@@ -78,10 +78,10 @@ class Crew:
         return self.seconds / self.runs if self.runs else 0.0
 
     def consider_workers(self, address: Address, runs_ahead: int) -> None:
-        """Start workers if they were asked for, or if the work done and to do pays for them."""
+        """Start workers if they were asked for, or if the work done or to do pays for them."""
         pace = self.seconds_per_run
         if self._may_hire:
-            work = PAST_WORK_WEIGHT * self.seconds + pace * runs_ahead
+            work = max(PAST_WORK_WEIGHT * self.seconds, pace * runs_ahead)
             if self._at_once or (pace > PAYS_ABOVE_SECONDS and work > PAYS_AFTER_SECONDS):
                 self._hire(address)
         # Workers would be idle for most of another slow run here: better to wait for them.
