@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
 
-from simsel.errors import UsageError
+from simsel.errors import ModelError, UsageError
 from simsel.execution import pools, worker
+from simsel.execution.cross_check import workers_disagree
 from simsel.execution.job import Address, Job, Jobs, Key, Outcome
 from simsel.execution.parcel import Parcel
 from simsel.execution.reading import Reader
@@ -25,9 +26,10 @@ PAYS_ABOVE_SECONDS = 5e-5  # a cheaper replication costs as much to send as to r
 SMALL_PARCEL_BYTES = 50_000
 
 _DISAGREES = (
-    "A worker gave other outputs than this process for the same replication, so the seed alone "
-    "may not reproduce the result. The likely cause is a draw made at import, or a module that "
-    "was edited or altered after it was imported."
+    "A worker gave other outputs than this process for the same replication, so the model is not "
+    "repeatable from its seed. The likely cause is a draw made at import (make it inside the "
+    "model), a module that was edited after it was imported (restart Python), or an object in "
+    "such a module that you altered (pass it as a parameter, or use one job)."
 )
 
 Finished = Callable[[Key, Outcome], object]
@@ -121,7 +123,7 @@ class Crew:
         error = report.error if report else worker.cannot_load("The worker died.")
         for outcome in report.outcomes if report else ():
             if self._witness and not self._reader.agree(self._witness[2], outcome):
-                error = UsageError(_DISAGREES)
+                error = ModelError(_DISAGREES)
         if error:
             self.close(kill=True)
             self._do_without(error)
@@ -174,9 +176,18 @@ class Crew:
         self.answered = self.answered or report is not None
         if report and report.lacks_parcel:
             self._parcels_due = 2 * self.workers
+        elif report and report.differs and not self._parcel.cross_checked:
+            report = self._cross_check(batch.address)
         elif report and report.outcomes:
             self._measure(len(report.outcomes), report.seconds)
         return batch, report
+
+    def _cross_check(self, address: Address) -> Report:
+        """Done before such workers run anything that could be used or stored."""
+        assert self.pool is not None
+        self._parcel = dataclasses.replace(self._parcel, cross_checked=True)
+        disagree = workers_disagree(self.pool, self._parcel, address, self.replicator, self._reader)
+        return Report(error=ModelError(_DISAGREES) if disagree else None)
 
     def restart(self, address: Address) -> list[Batch]:
         """Replace the workers; returns the batches that they had."""

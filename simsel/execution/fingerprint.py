@@ -19,7 +19,7 @@ import numpy as np
 from simsel.errors import UsageError
 from simsel.execution.contents import is_table, parts, syntax
 from simsel.execution.pickling import constants, modules_behind
-from simsel.execution.store import LIBRARIES, is_store
+from simsel.execution.store_format import LIBRARIES, is_store
 from simsel.streams import is_users_module
 from simsel.wrapping.model import Model
 from simsel.wrapping.modules import users_sources
@@ -46,6 +46,13 @@ def fingerprints(systems: Sequence[System]) -> list[str]:
         digest if alike[digest] == 1 else _hashed([digest, ascii(system.name)])
         for digest, system in zip(digests, systems, strict=True)
     ]
+
+
+def memory_fingerprint(systems: Sequence[System]) -> str:
+    """Of the code and values that the systems reach in this process, whatever is on its disk."""
+    models = {id(system.model): system.model for system in systems}
+    walkers = {key: _Walker(model, files=False) for key, model in models.items()}
+    return _hashed(walkers[id(system.model)].fingerprint(system) for system in systems)
 
 
 def _hashed(tokens: Iterable[str]) -> str:
@@ -75,13 +82,14 @@ def _is_by_product(file: Path) -> bool:
 class _Walker:
     """Digests one model and its parameters. What many systems share is read once."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *, files: bool = True) -> None:
+        self._files = files
         self._digests: dict[int, tuple[str, object]] = {}  # holding an object keeps its id unique
         self._sources: Callable[[frozenset[str]], str] = functools.cache(self._read_sources)
         self._package = self._home = None
         installed: list[str] = []
         module = _defining_module(model)
-        if module and (file := getattr(module, "__file__", None)):
+        if files and module and (file := getattr(module, "__file__", None)):
             self._home = os.path.dirname(os.path.abspath(file))
             package = module.__name__.partition(".")[0]
             # A model is the user's own even if it is installed.
@@ -109,7 +117,9 @@ class _Walker:
     def _read_sources(self, modules: frozenset[str]) -> str:
         return _hashed(
             _hashed([syntax(source.text), *self._tokens(constants(name, source), set())])
-            for name, source in sorted(users_sources(sorted(modules)).items())
+            for name, source in sorted(
+                users_sources(sorted(modules) if self._files else ()).items()
+            )
         )
 
     def _tokens(

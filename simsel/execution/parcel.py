@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 from simsel.errors import UsageError
 from simsel.execution import pickling
+from simsel.execution.fingerprint import memory_fingerprint
 from simsel.execution.job import Job
 from simsel.wrapping.modules import Importer, Source
 from simsel.wrapping.surroundings import Surroundings
@@ -33,6 +34,7 @@ class _Contents:
     sources: Mapping[str, Source]
     constants: Mapping[str, Mapping[str, object]]
     path: list[str]
+    fingerprint: str  # empty if the whole model travels by value
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Parcel:
     contents: bytes  # empty once workers are expected to have it
     sender: str
     folder: str
+    cross_checked: bool = False  # whether to run it even where its fingerprint is another
 
     @classmethod
     def of(cls, job: Job) -> Parcel:
@@ -52,12 +55,14 @@ class Parcel:
                 "cannot be copied, such as an open file or a running Environment: make that "
                 "inside the model, or use one job."
             ) from None
-        constants = {name: pickling.constants(name, source) for name, source in sources.items()}
-        contents = pickle.dumps(_Contents(data, sources, constants, sys.path))
+        fingerprint = memory_fingerprint(job.systems) if sources else ""
+        contents = pickle.dumps(
+            _Contents(data, sources, _constants(sources), sys.path, fingerprint)
+        )
         return cls(hashlib.sha256(contents).hexdigest(), contents, this_process(), os.getcwd())
 
-    def unpack(self) -> Job:
-        """Import the user's modules from the sender's text, and load the job."""
+    def unpack(self) -> tuple[Job, bool]:
+        """The job, with modules from the sender's text, and whether it came out different."""
         contents: _Contents = pickle.loads(self.contents)
         sys.meta_path[:] = [finder for finder in sys.meta_path if not _forget(finder)]
         importer = Importer(contents.sources)
@@ -69,7 +74,20 @@ class Parcel:
             for name, constants in contents.constants.items():
                 if constants:
                     _assign(importlib.import_module(name), constants)
-        return job
+        expected = contents.fingerprint
+        return job, bool(expected) and memory_fingerprint(job.systems) != expected
+
+
+def _constants(sources: Mapping[str, Source]) -> dict[str, dict[str, object]]:
+    """Each module's own constants, and those that it has imported from another."""
+    own = {name: pickling.constants(name, source) for name, source in sources.items()}
+    names = {name for constants in own.values() for name in constants}
+    objects = {id(v) for found in own.values() for v in found.values() if type(v) in (list, dict)}
+    for module, constants in own.items():
+        for name, value in getattr(sys.modules.get(module), "__dict__", {}).items():
+            if (name in names or id(value) in objects) and pickling.is_plain(value):
+                constants[name] = value
+    return own
 
 
 def _forget(finder: object) -> bool:

@@ -17,6 +17,8 @@ from typing import Any, TypeAlias
 from simsel.execution.job import Jobs
 from simsel.execution.worker import Report, run_batch
 
+START_UP_SECONDS = 60.0  # the longest that a worker may take to answer for the first time
+
 # Called from another thread, with None if the worker was lost. It may be called twice.
 Done: TypeAlias = Callable[[Report | None], None]
 

@@ -102,6 +102,5 @@ def _advice(job: Job, *, stored: bool) -> str:
             "FILE.py without :FUNCTION, or simsel.Script). If you have edited or altered a module "
             "since importing it, restart Python."
         )
-    return advice + (
-        " If a data file has changed since the store was written, list it in depends_on." * stored
-    )
+    stale = "If a data file has changed since the store was written, list it in depends_on.\n"
+    return stale * stored + advice

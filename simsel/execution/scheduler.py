@@ -9,6 +9,7 @@ from time import perf_counter
 
 from simsel.execution.crew import Batch, Crew
 from simsel.execution.job import Address, Failure, Key, Outcome
+from simsel.execution.pools import START_UP_SECONDS
 from simsel.execution.store import Shelf
 from simsel.execution.timeouts import overran
 from simsel.execution.worker import Report
@@ -19,7 +20,6 @@ BACKLOG = 10_000  # finished runs that may wait to be taken, when workers outpac
 SUSPECT, GUILTY = 2, 4  # worker deaths after which a run goes alone, and is given up
 MISHAPS = 2  # restarts that running ahead may have caused, after which it is given up
 GRACE_SECONDS = 5.0  # past a timeout, before the workers are killed
-START_UP_SECONDS = 60.0
 STALL_SECONDS = 5.0
 TICK_SECONDS = 0.1
 

@@ -1,4 +1,4 @@
-"""Every finished replication, in a SQLite file. The format is described in docs/store.md."""
+"""Every finished replication, in a SQLite file."""
 
 from __future__ import annotations
 
@@ -13,31 +13,14 @@ from pathlib import Path
 
 from simsel.errors import StoreError
 from simsel.execution.job import Address, Job, Key, Outcome
+from simsel.execution.store_format import APPLICATION_ID, FORMAT, LIBRARIES, SCHEMA
 from simsel.streams import SCHEME
 
-APPLICATION_ID = 0x73696D73  # "sims"
-FORMAT = 1
-LIBRARIES = ("simsel", "numpy", "scipy", "simpy")  # whose versions are recorded
 FLUSH_SECONDS = 0.25
 BACKLOG = 20_000  # rows: well under a second of writing
 BUSY_SECONDS = 30.0
 PAGE = 512  # runs of one system that are read at a time
 
-_SCHEMA = (
-    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE series (
-        id INTEGER PRIMARY KEY,
-        fingerprint TEXT NOT NULL, scheme INTEGER NOT NULL, seed TEXT NOT NULL,
-        phase TEXT NOT NULL, stream TEXT NOT NULL, options TEXT NOT NULL,
-        system TEXT NOT NULL, versions TEXT NOT NULL,
-        UNIQUE (fingerprint, scheme, seed, phase, stream, options))""",
-    """CREATE TABLE replications (
-        series INTEGER NOT NULL REFERENCES series, replication INTEGER NOT NULL,
-        mirrored INTEGER NOT NULL, outputs TEXT NOT NULL,
-        PRIMARY KEY (series, replication, mirrored)) WITHOUT ROWID""",
-    f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT}",
-)
 # One statement for all rows: each further one would wait for the model to release the GIL.
 _INSERT = """INSERT OR IGNORE INTO replications
     SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'),
@@ -78,7 +61,7 @@ class Store:
             application, found = (self._pragma(n) for n in ("application_id", "user_version"))
             # SQLite takes a file of one byte for an empty database.
             if not application and self._pragma("schema_version") == 0 and self._size() != 1:
-                for statement in _SCHEMA:
+                for statement in SCHEMA:
                     self._db.execute(statement)
             elif application != APPLICATION_ID:
                 raise self._problem(_REMEDIES["SQLITE_NOTADB"])
@@ -214,14 +197,6 @@ class Store:
 
     def _problem(self, text: str) -> StoreError:
         return StoreError(f"The store {str(self.path)!r} {text}.")
-
-
-def is_store(path: Path) -> bool:
-    """Is this a store, or the journal that SQLite keeps beside one while it writes?"""
-    with suppress(OSError), open(str(path).removesuffix("-journal"), "rb") as file:
-        header = file.read(72)
-        return header.startswith(b"SQLite") and header[68:] == APPLICATION_ID.to_bytes(4)
-    return False
 
 
 def _options(job: Job, address: Address) -> str:

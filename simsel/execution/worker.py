@@ -14,20 +14,21 @@ from typing import NamedTuple
 
 from simsel.errors import UsageError
 from simsel.execution import timeouts
-from simsel.execution.job import Address, Job, Key, Outcome
+from simsel.execution.job import Address, Key, Outcome
 from simsel.execution.parcel import Parcel, this_process
 from simsel.execution.replicator import EXCLUSIVE, Replicator
 from simsel.wrapping.loading import users_traceback
 
 # By parcel digest. Threads of the driver find the driver's own replicator here.
 LENT: dict[str, Replicator] = {}
-_unpacked: dict[str, Replicator] = {}
+_unpacked: dict[str, tuple[Replicator, bool]] = {}  # and whether its model differs
 
 
 class Report(NamedTuple):
     outcomes: Sequence[Outcome] = ()  # of the batch's first keys
     seconds: float = 0.0
     lacks_parcel: bool = False
+    differs: bool = False  # it ran nothing, since its copy of the model is not the driver's
     error: Exception | None = None  # why this worker cannot run anything
 
 
@@ -69,11 +70,14 @@ def _run(parcel: Parcel, address: Address, keys: Sequence[Key], seconds: float) 
                     return Report(lacks_parcel=True)
                 _unpacked.clear()
                 try:
-                    job: Job = parcel.unpack()
-                    _unpacked[parcel.digest] = Replicator(job)
+                    job, differs = parcel.unpack()
+                    _unpacked[parcel.digest] = Replicator(job), differs
                 except (Exception, SystemExit) as error:
                     return Report(error=cannot_load(users_traceback(error)))
-            return _timed(_unpacked[parcel.digest], address, keys, seconds)
+            replicator, differs = _unpacked[parcel.digest]
+            if differs and not (parcel.cross_checked or address.surveys):
+                return Report(differs=True)
+            return _timed(replicator, address, keys, seconds)
         finally:
             os.chdir(home)
 

@@ -142,3 +142,65 @@ def test_a_model_that_cannot_be_sent(monkeypatch):
         select(model, 2)
     monkeypatch.setattr(crew, "PAYS_AFTER_SECONDS", 0)
     assert "Ran on one core" in select(model, "auto").notices[0]
+
+
+SITES = """
+    import random
+    from types import SimpleNamespace
+    from rents import RENT, RENT as TARIFF
+
+    COSTS = SimpleNamespace(small=4, medium=6, large=8)
+    SCRATCH = set()
+
+    def by_name(size):
+        return random.random() + RENT[size]
+
+    def by_alias(size):
+        return random.random() + TARIFF[size]
+
+    def by_default(size, rent=RENT):
+        return random.random() + rent[size]
+
+    def by_object(size):
+        return random.random() + getattr(COSTS, size)
+
+    def with_scratch(size):
+        SCRATCH.clear()
+        SCRATCH.add(random.random())
+        return sum(SCRATCH) + RENT[size]
+"""
+
+
+@pytest.fixture
+def sites(write):
+    """A model whose middle system, which is never repeated, was made dear after the import."""
+    write("rents.py", "RENT = {'small': 4, 'medium': 6, 'large': 8}")
+    write("sites.py", SITES)
+    module = importlib.import_module("sites")
+    importlib.import_module("rents").RENT["medium"] = module.COSTS.medium = 60
+    return module
+
+
+def medium_rent(model, **options):
+    systems = simsel.grid(size=["small", "medium", "large"])
+    samples = simsel.SystemComparison(model, systems, seed=1, **options).run(10)
+    return set(samples.values("size=medium").astype(int))
+
+
+@pytest.mark.parametrize("name", ["by_name", "by_alias"])
+def test_an_altered_constant_reaches_the_modules_that_imported_it(sites, name, monkeypatch):
+    monkeypatch.delattr(crew, "workers_disagree")  # the copies are alike, so it is not needed
+    assert medium_rent(getattr(sites, name), n_jobs=2) == {60}
+
+
+@pytest.mark.parametrize("name", ["by_default", "by_object"])
+def test_an_alteration_that_workers_miss_is_refused_before_it_is_stored(sites, name, tmp_path):
+    model, store = getattr(sites, name), tmp_path / "runs.db"
+    with pytest.raises(simsel.ModelError, match="pass it as a parameter"):
+        medium_rent(model, n_jobs=2, store=store)
+    assert medium_rent(model, n_jobs=1, store=store) == {60}
+
+
+def test_scratch_data_that_workers_lack_does_no_harm(sites):
+    sites.with_scratch("small")
+    assert medium_rent(sites.with_scratch, n_jobs=2) == {60}
