@@ -65,15 +65,18 @@ class Interrupted(KeyboardInterrupt):
 def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
     """The error for a misspelt name, with its near matches."""
     choices = list(known)
-    folded = {choice.lower(): choice for choice in choices}
-    near = [folded[match] for match in difflib.get_close_matches(str(name).lower(), folded)]
-    if near:
+    if near := near_matches(name, choices):
         hint = f"Did you mean {' or '.join(map(repr, near))}?"
     elif choices:
         hint = f"Choose from {listing(choices, most=40)}."
     else:
         hint = "There are none to choose from."
     return UsageError(f"Unknown {kind} {name!r}. {hint}")
+
+
+def near_matches(name: object, known: Iterable[str]) -> list[str]:
+    folded = {choice.lower(): choice for choice in known}
+    return [folded[match] for match in difflib.get_close_matches(str(name).lower(), folded)]
 
 
 def listing(names: Iterable[str], most: int = 5) -> str:

@@ -33,9 +33,9 @@ class Output:
     report: Path | None = None
     """Also write a self-contained page to this .html file."""
 
-    def check(self) -> None:
-        """Refuse a file that could not be written, while no work is lost yet."""
-        _check_writable("--report", self.report, (".html", ".htm"))
+    def check(self, *inputs: Path) -> None:
+        """Refuse a file that cannot or must not be written, while no work is lost yet."""
+        _check_writable("--report", self.report, (".html", ".htm"), inputs)
 
     def show(self, result: Result) -> None:
         width = min(shutil.get_terminal_size().columns, 100) if sys.stdout.isatty() else None
@@ -59,9 +59,9 @@ class SampledOutput(Output):
     samples: Path | None = None
     """Also write every observation to this .csv, .tsv or .xlsx file."""
 
-    def check(self) -> None:
-        super().check()
-        _check_writable("--samples", self.samples, (".csv", ".tsv", ".xlsx"))
+    def check(self, *inputs: Path) -> None:
+        super().check(*inputs)
+        _check_writable("--samples", self.samples, (".csv", ".tsv", ".xlsx"), inputs)
 
     def show(self, result: Any) -> None:
         try:
@@ -100,11 +100,15 @@ def _notify(notice: object) -> None:
     print(f"Notice: {printable(notice)}", file=sys.stderr)
 
 
-def _check_writable(flag: str, file: Path | None, endings: tuple[str, ...]) -> None:
+def _check_writable(
+    flag: str, file: Path | None, endings: tuple[str, ...], inputs: tuple[Path, ...]
+) -> None:
     if file is None:
         return
     if file.suffix.lower() not in endings:  # nor is a model or a study replaced by a slip
         raise UsageError(f"{flag} is {file}, but its name must end in {' or '.join(endings)}.")
+    if file.resolve() in map(Path.resolve, inputs):
+        raise UsageError(f"{flag} is {file}, which the study reads. Choose another name.")
     try:
         with file.open("ab") if file.exists() else tempfile.TemporaryFile(dir=file.parent):
             pass

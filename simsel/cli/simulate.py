@@ -14,7 +14,7 @@ from simsel.cli import wiring
 from simsel.cli.flags import NO_FLAGS, Common, Debugging, Limits
 from simsel.cli.output import Output, SampledOutput, command_line
 from simsel.cli.procedures import MEANINGS, ProcedureFlags
-from simsel.cli.study import Study, load
+from simsel.cli.study import Study, files_read, load
 from simsel.cli.values import Count, values
 from simsel.errors import ModelError, UsageError, check_number, listing
 
@@ -95,7 +95,7 @@ def carry_out(
 ) -> None:
     """Do a command's work on the study's comparison, and show its result."""
     output = output or Output()
-    output.check()
+    output.check(*files_read(study))
     address = given(**vars(debugging or Debugging()))
     replicate = address.pop("replicate", None)
     if address and not replicate:

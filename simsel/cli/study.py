@@ -71,6 +71,13 @@ def load(source: str | None, *groups: Any) -> Study:
     return study
 
 
+def files_read(study: Study) -> list[Path]:
+    """The data files that a study names, which no result may replace."""
+    named = [study.get(key) for key in ("systems", "store", "depends_on")]
+    listed = (entry if isinstance(entry, list) else [entry] for entry in named)
+    return [Path(file) for files in listed for file in files if isinstance(file, str | Path)]
+
+
 def _read(path: Path) -> Study:
     with warnings_as_notices():
         text = read_text(path)
@@ -79,7 +86,7 @@ def _read(path: Path) -> Study:
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}.{_culprit(text, error)}") from None
     try:
-        study = _checked(written)
+        study = _with_dotted_names(_checked(written), text)
         for key in ("model", "systems", "store", "depends_on"):
             if key in study and (key != "systems" or isinstance(study[key], str)):
                 study[key] = _beside(path, key, study[key])
@@ -105,6 +112,31 @@ def _checked(written: dict[str, Any]) -> Study:
                 )
     if "model" not in study:
         raise UsageError('No model is named. Begin with a line such as model = "shop.py:shop".')
+    return study
+
+
+def _with_dotted_names(study: Study, text: str) -> Study:
+    """TOML reads `g.nurses = 2` as `g = { nurses = 2 }`, which would replace the whole of `g`."""
+
+    def undo(table: Any, prefix: str = "", *, always: bool = False) -> Any:
+        if not isinstance(table, dict):
+            return table
+        flat: dict[str, Any] = {}
+        for key, entry in table.items():
+            name = prefix + key
+            dotted = re.search(rf"""(?<![\w"']){re.escape(name)}\.[\w."' ]+=""", text)
+            if entry and isinstance(entry, dict) and (dotted or always):
+                flat |= undo(entry, f"{name}.", always=always)
+            else:
+                flat[name] = entry
+        return flat
+
+    for key in study.keys() & {"vary", "set"}:
+        study[key] = undo(study[key], always=key == "vary")  # a table is no list of values
+    if isinstance(systems := study.get("systems"), dict):
+        study["systems"] = {name: undo(parameters) for name, parameters in systems.items()}
+    elif isinstance(systems, list):
+        study["systems"] = [undo(parameters) for parameters in systems]
     return study
 
 

@@ -9,13 +9,14 @@ import json
 import re
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from simsel.errors import ModelError, UsageError, unknown
 from simsel.results import FilePath
-from simsel.wrapping.modules import Importer, Source, siblings_of
+from simsel.wrapping.modules import Importer, Source, imported_names, siblings_of
 from simsel.wrapping.surroundings import Surroundings
 
 _RUNS_ITS_CODE = r"%%?(time|capture|prun)\b"
@@ -77,6 +78,20 @@ def load_function(path: FilePath, name: str) -> Callable[..., Any]:
     """Import a file quietly, with its folder on the path, and return one of its functions."""
     source = read_source(path)
     file = Path(source.path)
+    root = _root_of_package(source)
+    module = _import_from_package(file, root) if root else _import_alone(source)
+    functions = {
+        key: value
+        for key, value in vars(module).items()
+        if callable(value) and not key.startswith("__")
+    }
+    if name not in functions:
+        raise unknown(f"function of {file.name}", name, functions)
+    return functions[name]  # type: ignore[no-any-return]
+
+
+def _import_alone(source: Source) -> ModuleType:
+    file = Path(source.path)
     module_name = re.sub(r"\W", "_", file.stem)
     while not module_name.isidentifier() or _is_taken(module_name, source.path):
         module_name = f"model_{module_name}"
@@ -94,20 +109,50 @@ def load_function(path: FilePath, name: str) -> Callable[..., Any]:
     assert spec is not None
     module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
     try:
-        with Surroundings(), importer.first():
+        with _quietly(file), importer.first():
             exec(source.code, vars(module))
+    except ModelError:
+        del sys.modules[module_name]
+        raise
+    return module
+
+
+def _root_of_package(source: Source) -> Path | None:
+    """The folder that holds the file's package, if the file imports from that package."""
+    package = Path(source.path).parent
+    nodes = ast.walk(ast.parse(source.text))
+    levels = max((node.level for node in nodes if isinstance(node, ast.ImportFrom)), default=0)
+    for _ in range(levels - 1):
+        package = package.parent
+    while (package.parent / "__init__.py").is_file() and package != package.parent:
+        package = package.parent
+    imported = {name.partition(".")[0] for name in imported_names(source.code)}
+    by_name = package.name in imported and (package / "__init__.py").is_file()
+    return package.parent if levels or by_name else None
+
+
+def _import_from_package(file: Path, root: Path) -> ModuleType:
+    name = ".".join(file.relative_to(root).with_suffix("").parts)
+    if str(root) not in sys.path:
+        sys.path.append(str(root))
+    with _quietly(file):
+        module = importlib.import_module(name)
+    if name not in sys.modules or _is_taken(name, str(file)):
+        raise UsageError(
+            f"Importing {name} did not give {file}. Rename its package if another has that name, "
+            "and put any sys.exit() under if __name__ == '__main__'."
+        )
+    return module
+
+
+@contextlib.contextmanager
+def _quietly(file: Path) -> Iterator[None]:
+    try:
+        with Surroundings():
+            yield
     except (Exception, SystemExit) as error:
         if not (isinstance(error, SystemExit) and not error.code):
-            del sys.modules[module_name]
             raise ModelError(f"Importing {file.name} failed:\n{users_traceback(error)}") from None
-    functions = {
-        key: value
-        for key, value in vars(module).items()
-        if callable(value) and not key.startswith("__")
-    }
-    if name not in functions:
-        raise unknown(f"function of {file.name}", name, functions)
-    return functions[name]  # type: ignore[no-any-return]
 
 
 def _is_taken(name: str, path: str) -> bool:

@@ -89,6 +89,11 @@ class Function(Model):
                     )
                 raise error
         for name in self._required:
+            if name == "record" and name not in parameters and "env" in self.handed:
+                raise UsageError(
+                    "The model takes 'record', which only a steady-state study hands it. Wrap it "
+                    "in simsel.SteadyState(...), or pass --steady-state."
+                )
             if name not in parameters:
                 raise UsageError(
                     f"The model needs {name!r}, which the system {dict(parameters)!r} does not "

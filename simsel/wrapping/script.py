@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import builtins
 import functools
 import importlib
 import os
@@ -12,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from simsel.errors import UsageError, listing, unknown
+from simsel.errors import UsageError, listing, near_matches, unknown
 from simsel.results import FilePath
 from simsel.wrapping.leftovers import note_processes
 from simsel.wrapping.loading import read_source
@@ -64,7 +65,9 @@ class Script(Model):
             program.refuse_loop(name)
             if program.sites(name):
                 continue
-            scoped = sorted(known for known in program.names() if known.endswith(f".{name}"))
+            scoped = sorted(
+                k for k in program.names() if f".{k}".lower().endswith(f".{name}".lower())
+            )
             file = os.path.basename(self.source.path)
             if scoped:  # were it left to the output, the script's `g.beds` would stay as it is
                 raise UsageError(
@@ -82,6 +85,14 @@ class Script(Model):
     def remarks(self, parameters: Collection[str]) -> Iterator[str]:
         for name in parameters:
             yield from self._program.remarks(name)
+            if not self._program.sites(name):
+                near = near_matches(name, self._program.names())
+                yield (
+                    f"The script has no {name!r}, so that parameter changes only the output's "
+                    "formula and not the simulation."
+                    + f" Did you mean {listing(near)}?"
+                    * bool(near)
+                )
 
     def roots(self) -> list[object]:
         return [reading for reading in self._readings() if callable(reading)]
@@ -120,6 +131,8 @@ class Script(Model):
                         "cannot replace. Assign it in the script, or in a module beside it."
                     )
                 namespace.setdefault(name, value)
+            for name, value in _by_last_name(parameters).items():
+                namespace.setdefault(name, value)
             namespace["stdout"] = stdout
             if isinstance(self.output, dict):
                 return {name: _read(reading, namespace) for name, reading in self.output.items()}
@@ -147,6 +160,16 @@ def _expression(text: str) -> types.CodeType:
             f"The output {text!r} is not a Python expression ({error.msg}). "
             "Write one such as 'total_cost / WEEKS'."
         ) from None
+
+
+def _by_last_name(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """`main.beds` as `beds`, since an expression cannot reach a function's variables."""
+    last = [name.rpartition(".")[2] for name in parameters]
+    return {
+        name: value
+        for name, value in zip(last, parameters.values(), strict=True)
+        if last.count(name) == 1 and not hasattr(builtins, name)
+    }
 
 
 def _names_in(reading: Reading) -> Iterator[str]:

@@ -60,12 +60,13 @@ def _levels(name: str, values: Any) -> list[Any]:
 def resolve(models: AnyModel | Mapping[str, AnyModel], systems: Systems | None) -> list[System]:
     """Name and check the systems, however the user listed them."""
     if isinstance(models, Mapping):
+        wrapped = {name: _wrap(model) for name, model in models.items()}
         if systems is not None and not (isinstance(systems, Mapping) and {*systems} <= {*models}):
             raise UsageError(
                 f"With a model for each system, systems must map the same names ({list(models)}) "
                 "to parameters, or be left out."
             )
-        listed = [(name, _wrap(m), (systems or {}).get(name, {})) for name, m in models.items()]
+        listed = [(name, m, (systems or {}).get(name, {})) for name, m in wrapped.items()]
     elif systems is None:
         raise UsageError("No systems were given. List them, as in simsel.grid(nurses=[2, 3, 4]).")
     else:

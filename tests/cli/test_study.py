@@ -1,5 +1,6 @@
 """Study files: how they list systems, where their paths start, and how they may be saved."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -103,3 +104,57 @@ def test_a_mistake_is_one_message(cli, text, words):
 def test_a_message_cannot_steer_the_terminal(cli):
     Path("s.toml").write_text("goal = \x1b[2Jmin")
     assert "\\x1b[2J" in cli("run s.toml").refusal
+
+
+SETTINGS = """
+import random
+PARAMS = {"staff": 1, "wage": 10}
+cost = PARAMS["staff"] * PARAMS.get("wage", 0) + random.random()
+"""
+
+
+@pytest.mark.parametrize(
+    ("systems", "means"),
+    [
+        ("[vary]\nPARAMS.staff = [1, 2]", [10, 20]),
+        ('[vary]\n"PARAMS.staff" = [1, 2]', [10, 20]),
+        ("[vary.PARAMS]\nstaff = [1, 2]", [10, 20]),
+        ("[set]\nPARAMS.wage = 7\n[vary]\nPARAMS.staff = [1, 2]", [7, 14]),
+        ("[systems]\na = { PARAMS.staff = 1 }\nb = { PARAMS.staff = 2 }", [10, 20]),
+        ("[[systems]]\nPARAMS.staff = 1\n[[systems]]\nPARAMS.staff = 2", [10, 20]),
+        ("[systems]\na.PARAMS = { staff = 1 }\nb.PARAMS = { staff = 2, wage = 3 }", [0, 6]),
+    ],
+)
+def test_a_dotted_name_is_one_parameter(cli, systems, means):
+    Path("settings.py").write_text(SETTINGS)
+    Path("s.toml").write_text(HEAD.replace("shop.py:shop", "settings.py") + systems)
+    assert sorted(map(int, cli("run s.toml --json").json["means"].values())) == means
+
+
+def test_samples_never_replace_the_table_of_systems(cli):
+    Path("plans.csv").write_text(plans := "staff\n1\n2\n")
+    Path("s.toml").write_text(HEAD + 'systems = "plans.csv"')
+    assert "which the study reads" in cli("run s.toml --samples ./plans.csv").refusal
+    assert Path("plans.csv").read_text() == plans
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("imports", "marked"),
+    [("from ..rates import WAGE", False), ("from plant.rates import WAGE", True)],
+)
+def test_a_function_inside_a_package(cli, imports, marked, jobs):
+    Path("src/plant/line").mkdir(parents=True)
+    for folder in ("src/plant", "src/plant/line") if marked else ():
+        Path(folder, "__init__.py").touch()
+    Path("src/plant/rates.py").write_text("WAGE = 10")
+    Path("src/plant/line/model.py").write_text(
+        f"{imports}\ndef run(staff, rng): return WAGE * staff + rng.random()"
+    )
+    try:
+        flags = f"--vary staff=1,2 --goal min --delta 1 --jobs {jobs} --json"
+        means = cli(f"run src/plant/line/model.py:run {flags}").json["means"]
+    finally:  # bare folders have no file by which the fixture would forget them
+        for name in ("plant.line", "plant"):
+            sys.modules.pop(name, None)
+    assert sorted(map(int, means.values())) == [10, 20]

@@ -149,3 +149,32 @@ def test_two_models_cannot_share_one_name_for_different_modules(write):
     assert load_function(a, "f")() == "a"
     with pytest.raises(simsel.UsageError, match="another module named 'rates'"):
         load_function(b, "f")
+
+
+def test_a_misspelling_that_the_output_repeats_is_not_silent(write):
+    path = write("ward.py", "import random\nNUM_NURSES = 2\nwait = random.random() / NUM_NURSES")
+
+    def run(name):
+        script = simsel.Script(path, output=f"wait + {name}")
+        return simsel.SystemComparison(script, simsel.grid(**{name: [1, 2]})).run(3)
+
+    with pytest.raises(simsel.UsageError, match="Did you mean 'NUM_NURSES'"):
+        run("num_nurses")
+    assert any("not the simulation. Did you mean 'NUM_NURSES'" in n for n in run("NURSES").notices)
+    assert not run("NUM_NURSES").notices
+
+
+def test_the_output_sees_a_functions_parameter_by_its_last_name(write):
+    path = write("ward.py", "def main():\n    beds = 2\n    return 10 * beds\ncost = main()")
+    script = simsel.Script(path, output="cost + beds")
+    samples = simsel.SystemComparison(script, [{"main.beds": 3}, {"main.beds": 4}]).run(2)
+    assert list(samples.means().values()) == [33, 44]
+
+
+@pytest.mark.parametrize(
+    ("model", "remedy"),
+    [(lambda env, record, n: None, "--steady-state"), ({"wait": 3.2}, "not its result")],
+)
+def test_a_model_that_was_passed_the_wrong_way(model, remedy):
+    with pytest.raises(simsel.UsageError, match=remedy):
+        simsel.SystemComparison(model, simsel.grid(n=[1, 2]))
