@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simsel.execution.crew import Crew
-from simsel.execution.job import Key, Outcome
+from simsel.execution.job import Failure, Key, Outcome
+from simsel.execution.purity import with_shared_files
 from simsel.execution.reading import Reader
 from simsel.execution.scheduler import Scheduler
 from simsel.procedures.ledger import Ledger
@@ -86,6 +87,9 @@ class Observer:
     def _record(self, block: list[Key]) -> None:
         keys = block if self.runs == 1 else list(self._runs(iter(block)))
         outcomes = self._scheduler.take(keys)
+        if isinstance(last := outcomes[-1], Failure) and self._crew.ready:
+            key = keys[len(outcomes) - 1]
+            outcomes[-1] = with_shared_files(self._crew.replicator, self.address, key, last)
         columns, error = self._reader.read(self.address, keys, outcomes)
         if columns and (whole := len(next(iter(columns.values()))) // self.runs):
             systems, indices = zip(*block[:whole], strict=True)

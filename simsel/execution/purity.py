@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -64,11 +64,28 @@ def repeat(
             f"clock time, the model is not repeatable. {_advice(job, stored=stored)}"
         )
     if written:
-        findings.notices.append(
-            f"The model writes {listing(sorted(written))}, and parallel runs share files. If it "
-            "reads back what it writes, use one job or a temporary file of its own."
-        )
+        findings.notices.append(_about_files(written))
     return findings
+
+
+def with_shared_files(
+    replicator: Replicator, address: Address, key: Key, failure: Failure
+) -> Failure:
+    """A worker's exception, naming the files that the run writes: another may have spoilt them."""
+    if address.batching or not failure.what.startswith("raised"):  # too long, or unsafe, to retry
+        return failure
+    with EXCLUSIVE, files_written() as written:
+        replicator.run(address, [key])
+    if not written:
+        return failure
+    return failure._replace(details=f"{failure.details}\n{_about_files(written)}")
+
+
+def _about_files(written: Iterable[str]) -> str:
+    return (
+        f"The model writes {listing(sorted(written))}, and parallel runs share files. If it "
+        "reads back what it writes, use one job or a temporary file of its own."
+    )
 
 
 def _about_parameters(job: Job, reader: Reader) -> list[str]:

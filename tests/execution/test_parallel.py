@@ -204,3 +204,14 @@ def test_an_alteration_that_workers_miss_is_refused_before_it_is_stored(sites, n
 def test_scratch_data_that_workers_lack_does_no_harm(sites):
     sites.with_scratch("small")
     assert medium_rent(sites.with_scratch, n_jobs=2) == {60}
+
+
+def test_a_failure_in_a_worker_names_the_files_that_runs_share(tmp_path):
+    driver = os.getpid()
+
+    def model(mean):
+        (tmp_path / "out.csv").write_text("1.5")
+        return float("1.5" if os.getpid() == driver else "")  # as if another run had emptied it
+
+    with pytest.raises(simsel.ModelError, match=r"(?s)ValueError.*out\.csv.*share files"):
+        select(model, 2)
