@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 import tomllib
 from collections.abc import Callable
@@ -118,14 +119,17 @@ def _checked(written: dict[str, Any]) -> Study:
 def _with_dotted_names(study: Study, text: str) -> Study:
     """TOML reads `g.nurses = 2` as `g = { nurses = 2 }`, which would replace the whole of `g`."""
 
+    @functools.cache
+    def is_dotted(name: str) -> bool:
+        return bool(re.search(rf"""(?<![\w"']){re.escape(name)}\.[\w."' ]+=""", text))
+
     def undo(table: Any, prefix: str = "", *, always: bool = False) -> Any:
         if not isinstance(table, dict):
             return table
         flat: dict[str, Any] = {}
         for key, entry in table.items():
             name = prefix + key
-            dotted = re.search(rf"""(?<![\w"']){re.escape(name)}\.[\w."' ]+=""", text)
-            if entry and isinstance(entry, dict) and (dotted or always):
+            if entry and isinstance(entry, dict) and (always or is_dotted(name)):
                 flat |= undo(entry, f"{name}.", always=always)
             else:
                 flat[name] = entry
