@@ -37,9 +37,7 @@ def data_fingerprint(files: Sequence[Path]) -> str:
 
 
 def fingerprints(systems: Sequence[System]) -> list[str]:
-    models = {id(system.model): system.model for system in systems}
-    walkers = {key: _Walker(model) for key, model in models.items()}
-    digests = [walkers[id(system.model)].fingerprint(system) for system in systems]
+    digests = _system_digests(systems, files=True)
     # Systems that look alike may differ out of sight, as copies of a script with their own data.
     alike = Counter(digests)
     return [
@@ -50,9 +48,13 @@ def fingerprints(systems: Sequence[System]) -> list[str]:
 
 def memory_fingerprint(systems: Sequence[System]) -> str:
     """Of the code and values that the systems reach in this process, whatever is on its disk."""
+    return _hashed(_system_digests(systems, files=False))
+
+
+def _system_digests(systems: Sequence[System], *, files: bool) -> list[str]:
     models = {id(system.model): system.model for system in systems}
-    walkers = {key: _Walker(model, files=False) for key, model in models.items()}
-    return _hashed(walkers[id(system.model)].fingerprint(system) for system in systems)
+    walkers = {key: _Walker(model, files=files) for key, model in models.items()}
+    return [walkers[id(system.model)].fingerprint(system) for system in systems]
 
 
 def _hashed(tokens: Iterable[str]) -> str:
@@ -82,7 +84,7 @@ def _is_by_product(file: Path) -> bool:
 class _Walker:
     """Digests one model and its parameters. What many systems share is read once."""
 
-    def __init__(self, model: Model, *, files: bool = True) -> None:
+    def __init__(self, model: Model, *, files: bool) -> None:
         self._files = files
         self._digests: dict[int, tuple[str, object]] = {}  # holding an object keeps its id unique
         self._sources: Callable[[frozenset[str]], str] = functools.cache(self._read_sources)
@@ -115,11 +117,10 @@ class _Walker:
         return self._digests[id(item)][0]
 
     def _read_sources(self, modules: frozenset[str]) -> str:
+        sources = users_sources(sorted(modules)) if self._files else {}
         return _hashed(
             _hashed([syntax(source.text), *self._tokens(constants(name, source), set())])
-            for name, source in sorted(
-                users_sources(sorted(modules) if self._files else ()).items()
-            )
+            for name, source in sorted(sources.items())
         )
 
     def _tokens(
